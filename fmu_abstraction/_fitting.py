@@ -1,0 +1,105 @@
+"""Fits a car model to probes."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fmu_abstraction._probes import PEDALS, Probes, range_edges
+from shields._documents import validate
+from shields._types import Floats
+from shields.car_model import CarModel, Response
+from shields.errors import InputError
+from shields.layer import CarBody
+
+_DEVIATIONS = 5
+_FEWEST_PROBES = 8
+_DIGITS = 6
+_ADVANCE_ALLOWANCE = 0.05  # m; random probes miss the very corners of their range
+
+
+def fit_car_model(
+    probes: Probes, speed_edges: Floats, name: str, body: CarBody, source: dict[str, Any]
+) -> CarModel:
+    rows = np.digitize(probes.speed, speed_edges[1:-1])
+    columns = np.digitize(probes.pedal, range_edges(PEDALS)[1:-1])
+    responses: list[list[Response]] = [[] for _ in speed_edges[1:]]
+    for row, column in np.ndindex(len(responses), len(PEDALS)):
+        chosen = np.flatnonzero((rows == row) & (columns == column))
+        if len(chosen) < _FEWEST_PROBES:
+            raise InputError(
+                f"{name}: {len(chosen)} probes near pedal {PEDALS[column]:g} between "
+                f"{speed_edges[row]:g} and {speed_edges[row + 1]:g} m/s; "
+                f"expected at least {_FEWEST_PROBES}"
+            )
+        responses[row].append(
+            _fit_response(
+                probes.speed[chosen],
+                probes.pedal[chosen] - PEDALS[column],
+                probes.delta_position[chosen],
+                probes.delta_speed[chosen],
+            )
+        )
+    document = {
+        "name": name,
+        "source": source,
+        "length": body.length,
+        "width": body.width,
+        "time_step": probes.dt,
+        "throttle_lag": _estimate_lag(probes),
+        "pedals": PEDALS,
+        "speed_edges": speed_edges.tolist(),
+        "responses": responses,
+    }
+    return validate(CarModel, document, name)
+
+
+def _fit_response(
+    speed: Floats, pedal_offset: Floats, advance: Floats, speed_change: Floats
+) -> Response:
+    # A shield applies exact pedals, so the pedal's spread in its range is fitted out, not noise.
+    inputs = np.column_stack([np.ones_like(speed), speed, pedal_offset])
+    advance_line, advance_errors = _least_squares(inputs, advance)
+
+    # A probe that ends at rest shows only that the car lost at least its speed.
+    moving = speed + speed_change > 0
+    if moving.sum() >= _FEWEST_PROBES:
+        change_line, errors = _least_squares(inputs[moving], speed_change[moving])
+        deviations = [part.mean() for part in np.array_split(np.sort(errors), _DEVIATIONS)]
+    else:
+        change_line, deviations = np.array([0.0, -1.0]), [0.0]
+
+    return Response(
+        # The line is lifted above every probe: the model must not stop shorter than the car.
+        advance_offset=round(advance_line[0] + advance_errors.max() + _ADVANCE_ALLOWANCE, _DIGITS),
+        advance_gain=round(advance_line[1], _DIGITS),
+        speed_change_offset=round(change_line[0], _DIGITS),
+        speed_change_gain=round(change_line[1], _DIGITS),
+        speed_change_deviations=tuple(round(value, _DIGITS) for value in deviations),
+    )
+
+
+def _least_squares(inputs: Floats, outputs: Floats) -> tuple[Floats, Floats]:
+    line = np.linalg.lstsq(inputs, outputs)[0].astype(np.float64)
+    return line, outputs - inputs @ line
+
+
+def _estimate_lag(probes: Probes) -> float:
+    """The time constant of a first-order lag that explains the throttle probes.
+
+    With no lag, a change of speed adds half of itself times dt to the distance. The later in the
+    step the force arrives, the less it adds. Coasting is taken off first, as it has no lag.
+    """
+    extra = probes.delta_position - probes.speed * probes.dt
+    coasting = (np.abs(probes.pedal) < 0.05) & (probes.speed > 1)
+    pushing = (probes.pedal > 0.3) & (probes.speed > 1)
+    drag = np.polyfit(probes.speed[coasting], probes.delta_speed[coasting], 2)
+    coasting_change = np.polyval(drag, probes.speed[pushing])
+    gained = probes.delta_speed[pushing] - coasting_change
+    share = np.median((extra[pushing] / probes.dt - coasting_change / 2) / gained)
+
+    lags = np.linspace(0.001, 2.5, 500)  # in steps
+    missed = lags * (1 - np.exp(-1 / lags))
+    shares = (0.5 - lags + lags * missed) / (1 - missed)
+    lag = float(np.interp(-share, -shares, lags)) * probes.dt
+    return math.ceil(lag * 100) / 100

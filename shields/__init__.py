@@ -1,0 +1,17 @@
+"""Models, solvers and run-time decisions, with one subpackage per method."""
+
+from shields.car_model import CarModel
+from shields.errors import InputError, SimulationError
+from shields.layer import KINDS, CarBody, Decision, Observation, Pedestrians, SafetyLayer
+
+__all__ = [
+    "KINDS",
+    "CarBody",
+    "CarModel",
+    "Decision",
+    "InputError",
+    "Observation",
+    "Pedestrians",
+    "SafetyLayer",
+    "SimulationError",
+]

@@ -1,0 +1,110 @@
+"""The car's half of the MDP: what one step with a given pedal does at a given speed."""
+
+import json
+import re
+from itertools import pairwise
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from shields._documents import Number, Section, parse_versioned_json, validate
+from shields._files import StrPath, read_text, write_text
+from shields._types import Floats
+from shields.layer import CarBody
+
+_FORMAT, _VERSION = "roadshield car model", 1
+MAX_STOPPING_TIME = 60.0
+
+_Coefficient = Annotated[Number, Field(ge=-1000, le=1000)]
+
+
+class Response(Section):
+    """One step under one pedal, for one range of speeds. Each line is offset + gain × speed."""
+
+    advance_offset: _Coefficient
+    advance_gain: _Coefficient
+    speed_change_offset: _Coefficient
+    speed_change_gain: _Coefficient
+    speed_change_deviations: Annotated[tuple[_Coefficient, ...], Field(min_length=1, max_length=64)]
+    """Equally likely departures from the line."""
+
+
+class CarModel(Section):
+    """A car as fitted from probes. `fmu_abstraction` makes one; `CarModel.load` reads one."""
+
+    name: str
+    source: dict[str, Any]
+    """Where it came from: the FMU, its hash, the seed and so on."""
+    length: Annotated[Number, Field(ge=0.5, le=30)]
+    width: Annotated[Number, Field(ge=0.3, le=5)]
+    time_step: Annotated[Number, Field(ge=0.1, le=2)]
+    throttle_lag: Annotated[Number, Field(ge=0, le=5)]
+    """For how long, in effect, the car keeps its acceleration after the throttle is released."""
+    pedals: Annotated[tuple[Number, ...], Field(min_length=3, max_length=32)]
+    speed_edges: Annotated[tuple[Annotated[Number, Field(le=100)], ...], Field(min_length=2)]
+    """Speed range j runs from edge j to edge j + 1."""
+    responses: tuple[tuple[Response, ...], ...]
+    """By speed range, then by pedal."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        pedals, edges = self.pedals, self.speed_edges
+        if not _rises(pedals) or pedals[0] != -1 or pedals[-1] != 1 or 0 not in pedals:
+            raise ValueError("pedals: expected rising values from -1 through 0 to 1")
+        if not _rises(edges) or edges[0] != 0:
+            raise ValueError("speed_edges: expected rising values from 0")
+        if [len(row) for row in self.responses] != [len(pedals)] * (len(edges) - 1):
+            raise ValueError(f"responses: expected {len(edges) - 1} rows of {len(pedals)} each")
+        self.stop(self.top_speed)
+        return self
+
+    @property
+    def top_speed(self) -> float:
+        return self.speed_edges[-1]
+
+    @property
+    def body(self) -> CarBody:
+        return CarBody(self.length, self.width)
+
+    def step(self, speed: float, action: int) -> tuple[float, Floats]:
+        """The advance and the equally likely next speeds, after one step with `pedals[action]`."""
+        if speed == 0 and self.pedals[action] <= 0:
+            return 0.0, np.zeros(1)
+        row = min(int(np.searchsorted(self.speed_edges, speed, "right")), len(self.responses))
+        response = self.responses[row - 1][action]
+        change = response.speed_change_offset + response.speed_change_gain * speed
+        speeds = speed + change + np.array(response.speed_change_deviations)
+        advance = response.advance_offset + response.advance_gain * speed
+        return max(advance, 0.0), np.maximum(speeds, 0.0)
+
+    def stop(self, speed: float, acceleration: float = 0.0) -> tuple[float, float]:
+        """The distance and time to a standstill under full braking, in the model's worst case."""
+        start = speed
+        speed += self.throttle_lag * max(acceleration, 0.0)
+        distance = time = 0.0
+        while speed > 0:
+            if time > MAX_STOPPING_TIME:
+                raise ValueError(
+                    f"responses: full braking does not stop the car from {start:g} m/s "
+                    f"within {MAX_STOPPING_TIME:g} s"
+                )
+            advance, speeds = self.step(speed, 0)
+            distance, time, speed = distance + advance, time + self.time_step, float(speeds.max())
+        return distance, time
+
+    def save(self, path: StrPath) -> None:
+        document = {"format": _FORMAT, "version": _VERSION, **self.model_dump()}
+        text = json.dumps(document, indent=1, ensure_ascii=False)
+        numbers_on_one_line = re.sub(
+            r"\[\n[-+\d\s.,e]+\]", lambda found: json.dumps(json.loads(found[0])), text
+        )
+        write_text(path, numbers_on_one_line + "\n")
+
+    @classmethod
+    def load(cls, path: StrPath) -> Self:
+        return validate(cls, parse_versioned_json(read_text(path), path, _FORMAT, _VERSION), path)
+
+
+def _rises(values: tuple[float, ...]) -> bool:
+    return all(low < high for low, high in pairwise(values))

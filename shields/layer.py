@@ -1,0 +1,111 @@
+"""The contract of every safety layer: observation and requested pedal in, decision out.
+
+All values are in SI units and radians, in a right-handed frame. A pedal runs from −1 (full brake)
+to 1 (full throttle).
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+import numpy as np
+
+from shields._types import Floats, Ints
+
+Kind = Literal["adult", "elder", "child"]
+KINDS: tuple[Kind, ...] = ("adult", "elder", "child")
+
+PEDESTRIAN_RADIUS = 0.3
+FULL_BRAKE = -1.0
+MAX_OBSERVATION_AGE = 0.25
+
+
+@dataclass(frozen=True, slots=True)
+class CarBody:
+    """The car's box, in metres."""
+
+    length: float = 4.5
+    width: float = 1.8
+
+
+@dataclass(frozen=True, slots=True)
+class Pedestrians:
+    """Everyone in sight, as arrays with one row per person."""
+
+    names: Sequence[str] = ()
+    kinds: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """Indices into `KINDS`."""
+    states: Floats = field(default_factory=lambda: np.empty((0, 4)))
+    """x, y, and the velocity along x and y."""
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    """What a safety layer knows at one moment."""
+
+    x: float
+    """With `y`, the centre of the car's box."""
+    y: float
+    heading: float
+    speed: float
+    acceleration: float
+    pedestrians: Pedestrians
+    path: Floats | None = None
+    """The points (x, y) that the car's centre is about to follow, if they are known."""
+    curvature: float = 0.0
+    """Of the arc that the steering gives, in 1/m, positive to the left. Stands in for `path`."""
+    age: float = 0.0
+    """How long ago the pedestrians were measured."""
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    """The pedal to apply, and why."""
+
+    pedal: float
+    requested_pedal: float
+    reason: str = ""
+    """Empty when the requested pedal passes."""
+    layer: str = ""
+    """The layer that overruled the driver, such as "shield" or "aeb"."""
+    pedestrian: str | None = None
+    """The person who matters most to this decision."""
+    requested_risk: float | None = None
+    """That person's risk under the requested pedal; None where no risk was computed."""
+    applied_risk: float | None = None
+
+    @property
+    def intervened(self) -> bool:
+        return self.pedal != self.requested_pedal
+
+
+class SafetyLayer(Protocol):
+    """Sits between a driver and the pedals. It never steers."""
+
+    def decide(self, observation: Observation, requested_pedal: float) -> Decision: ...
+
+
+def find_doubt(observation: Observation, requested_pedal: float) -> str:
+    """Why no decision can rest on these inputs, or nothing if one can."""
+    seen, people = observation, observation.pedestrians
+    if not math.isfinite(requested_pedal):
+        return "the requested pedal is not a finite number"
+    if not math.isfinite(
+        seen.x + seen.y + seen.heading + seen.speed + seen.acceleration + seen.curvature
+    ):
+        return "the car's state is not finite"
+    if seen.speed < 0:
+        return "the car moves backwards, which is outside the model"
+    if not 0 <= seen.age <= MAX_OBSERVATION_AGE:
+        return f"the observation is stale: {seen.age:.2f} s old, limit {MAX_OBSERVATION_AGE} s"
+    count = len(people.names)
+    if people.states.shape != (count, 4) or people.kinds.shape != (count,):
+        return "the pedestrians' names, kinds and states do not match in size"
+    if seen.path is not None and (seen.path.ndim != 2 or seen.path.shape[1] != 2):
+        return "the path is not a list of points (x, y)"
+    return ""
+
+
+def brake_in_doubt(layer: str, doubt: str, requested_pedal: float) -> Decision:
+    return Decision(FULL_BRAKE, requested_pedal, f"braking in doubt: {doubt}", layer)
