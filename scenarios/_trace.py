@@ -1,0 +1,68 @@
+"""The record of one episode, and its CSV file."""
+
+import csv
+import io
+from dataclasses import dataclass
+
+import numpy as np
+
+from scenarios._route import Route
+from shields._files import StrPath, write_text
+from shields._types import Floats
+from shields.layer import CarBody, Decision
+
+COLUMNS = (
+    "t",
+    "x",
+    "y",
+    "heading",
+    "speed",
+    "requested_pedal",
+    "applied_pedal",
+    "steering",
+    "acceleration",
+    "progress",
+    "time_to_collision",
+)
+_DECISION_COLUMNS = ("layer", "pedestrian", "requested_risk", "applied_risk", "reason")
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One row per tick: the state then, and the pedals from then on. `trace["speed"]` is a column."""
+
+    rows: Floats
+    decisions: tuple[Decision, ...]
+    names: tuple[str, ...]
+    people: Floats
+    """x and y, by tick and person."""
+    body: CarBody
+    route: Route
+
+    def __getitem__(self, column: str) -> Floats:
+        return self.rows[:, COLUMNS.index(column)]
+
+    def save(self, path: StrPath) -> None:
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\r\n")
+        places = [f"pedestrian_{n}_{axis}" for n in range(1, len(self.names) + 1) for axis in "xy"]
+        writer.writerow([*COLUMNS, *_DECISION_COLUMNS, *places])
+        people = self.people.reshape(len(self.rows), len(places))
+        for row, decision, place in zip(self.rows, self.decisions, people, strict=True):
+            explanation = (getattr(decision, column) for column in _DECISION_COLUMNS)
+            writer.writerow([csv_cell(value) for value in (*row, *explanation, *place)])
+        write_text(path, text.getvalue())
+
+
+def csv_cell(value: object) -> str:
+    """A cell that a spreadsheet shows as it is, and never runs as a formula.
+
+    >>> csv_cell("=1+1"), csv_cell(-0.5), csv_cell(None)
+    ("'=1+1", '-0.5', '')
+    """
+    if isinstance(value, str):
+        risky = value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
+        return f"'{value}" if risky else value
+    if isinstance(value, float | np.floating):
+        return repr(round(float(value), 9) + 0.0)
+    return "" if value is None else str(value)

@@ -1,0 +1,102 @@
+"""From each pedestrian's risks to one pedal. Between two actions, risk is linear in the pedal."""
+
+import numpy as np
+
+from shields._types import Floats, kernel
+
+PASSED, NEAREST_SAFE, LEAST_RISK = range(3)
+
+DESPERATE_RISK = 0.25
+"""Above this risk no pedal is safe. A relative threshold alone would let a doomed car speed on."""
+
+_SAME_RISK = 0.02  # among pedals this close to the least total risk, the hardest brake wins
+
+
+@kernel
+def risk_limits(risks: Floats, usable: int, threshold: float, relative: bool) -> Floats:
+    """The most risk that each pedestrian's shield accepts. The best is among `usable` actions."""
+    limits = np.full(len(risks), 1 - threshold)
+    if relative:
+        for person in range(len(risks)):
+            least = 1.0
+            for action in range(usable):
+                least = min(least, risks[person, action])
+            if least > DESPERATE_RISK and threshold > 0:
+                limits[person] = -1.0
+            else:
+                limits[person] = least + (1 - threshold) * (1 - least)
+    return limits
+
+
+@kernel
+def choose(
+    risks: Floats, pedals: Floats, usable: int, threshold: float, relative: bool, requested: float
+) -> tuple[int, float, int, float, float]:
+    """The verdict, the pedal, who matters most, and their risk under the request and the pedal."""
+    limits = risk_limits(risks, usable, threshold, relative)
+    action, share = _place(pedals, requested)
+    culprit, worst_excess, riskiest, highest = -1, 0.0, 0, 0.0
+    for person in range(len(risks)):
+        risk = _between(risks, person, action, share)
+        if risk - limits[person] > worst_excess:
+            culprit, worst_excess = person, risk - limits[person]
+        if risk > highest:
+            riskiest, highest = person, risk
+    if culprit < 0:
+        return PASSED, requested, riskiest, highest, highest
+
+    ceiling = max(requested, pedals[usable - 1])
+    verdict, pedal = NEAREST_SAFE, _nearest_safe(risks, limits, pedals, requested, ceiling)
+    if np.isnan(pedal):
+        verdict, pedal = LEAST_RISK, _least_total_risk(risks, pedals, ceiling)
+    applied_action, applied_share = _place(pedals, pedal)
+    applied_risk = _between(risks, culprit, applied_action, applied_share)
+    return verdict, pedal, culprit, _between(risks, culprit, action, share), applied_risk
+
+
+@kernel
+def _place(pedals: Floats, pedal: float) -> tuple[int, float]:
+    action = 0
+    while action < len(pedals) - 2 and pedals[action + 1] <= pedal:
+        action += 1
+    return action, (pedal - pedals[action]) / (pedals[action + 1] - pedals[action])
+
+
+@kernel
+def _between(risks: Floats, person: int, action: int, share: float) -> float:
+    risk: float = (1 - share) * risks[person, action] + share * risks[person, action + 1]
+    return risk
+
+
+@kernel
+def _nearest_safe(
+    risks: Floats, limits: Floats, pedals: Floats, requested: float, ceiling: float
+) -> float:
+    """The safe pedal up to `ceiling` that is nearest to the request, or NaN if there is none."""
+    best = np.nan
+    for action in range(len(pedals) - 1):
+        low, span = pedals[action], pedals[action + 1] - pedals[action]
+        first, last = 0.0, min(1.0, (ceiling - low) / span)
+        for person in range(len(risks)):
+            start = risks[person, action] - limits[person]
+            end = risks[person, action + 1] - limits[person]
+            if start > 0 and end > 0:
+                last = -1.0
+                break
+            # Stay a hair inside the limit, so that the chosen pedal would itself pass.
+            if start > 0:
+                first = max(first, min(1.0, start / (start - end) + 1e-9))
+            elif end > 0:
+                last = min(last, max(0.0, start / (start - end) - 1e-9))
+        if first <= last:
+            pedal = min(max(requested, low + first * span), low + last * span, ceiling)
+            if not abs(pedal - requested) >= abs(best - requested):  # a tie goes to the brake
+                best = pedal
+    return best
+
+
+@kernel
+def _least_total_risk(risks: Floats, pedals: Floats, ceiling: float) -> float:
+    totals = risks.sum(axis=0)[: np.sum(pedals <= ceiling)]
+    pedal: float = pedals[np.argmax(totals <= totals.min() + _SAME_RISK)]
+    return pedal

@@ -1,0 +1,78 @@
+"""Everything that shapes a shield, apart from the car."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from shields._documents import Count, Number, Section
+from shields.layer import Kind
+
+
+class Motion(Section):
+    """How one kind of pedestrian moves, along each axis on its own."""
+
+    position_noise: Annotated[Number, Field(ge=0, le=10)]
+    """σ of a speed that is drawn anew in each step and then forgotten, in m/s."""
+    top_speed: Annotated[Number, Field(ge=0, le=15)] = 0.0
+    """The fastest velocity that the state holds, in m/s. With 0 it holds none."""
+    walking_speed: Annotated[Number, Field(ge=0, le=15)] = 0.0
+    """The usual speed of someone who sets off, in m/s."""
+    velocity_noise: Annotated[Number, Field(ge=0, le=5)] = 0.0
+    """σ of a walker's change of velocity over one second, in m/s."""
+    change_rate: Annotated[Number, Field(ge=0, le=5)] = 0.0
+    """How often per second someone starts, stops or turns."""
+
+
+class Motions(Section):
+    adult: Motion
+    elder: Motion
+    child: Motion
+
+    def of(self, kind: Kind) -> Motion:
+        motion: Motion = getattr(self, kind)
+        return motion
+
+
+class ShieldSettings(Section):
+    """The defaults give the `shield` model; `RANDOM_WALK` gives the published one."""
+
+    model: Literal["shield", "random-walk"] = "shield"
+    motions: Motions = Motions(
+        adult=Motion(
+            position_noise=0.1, top_speed=3.0, walking_speed=1.3, velocity_noise=0.2, change_rate=0.05
+        ),
+        elder=Motion(
+            position_noise=0.1, top_speed=2.4, walking_speed=0.9, velocity_noise=0.15, change_rate=0.05
+        ),
+        child=Motion(
+            position_noise=0.15, top_speed=4.0, walking_speed=1.6, velocity_noise=0.3, change_rate=0.08
+        ),
+    )
+    position_step: Annotated[Number, Field(ge=0.001, le=2)] = 0.5
+    """The size of the cells next to the car, in m."""
+    speed_step: Annotated[Number, Field(ge=0.001, le=2)] = 0.5
+    """The size of the cells at standstill, in m/s."""
+    graded: bool = True
+    """Whether cells grow with distance and speed, which keeps a long range cheap."""
+    horizon: Annotated[Count, Field(ge=1, le=1000)] | None = None
+    """In steps, the action's own included. By default, a stop from top speed and three more."""
+    margin: Annotated[Number, Field(ge=0, le=5)] = 0.25
+    """A pass closer than this, in m, counts as partly a collision."""
+    braking_penalty: Annotated[Number, Field(ge=0, lt=1)] = 0.03
+    """The risk charged for each later step at full brake; for less, by the pedal's square."""
+    may_accelerate: bool = False
+    """Whether the shield may plan on, and apply, more throttle than the driver asks for."""
+
+
+RANDOM_WALK = ShieldSettings(
+    model="random-walk",
+    motions=Motions(
+        adult=Motion(position_noise=2.0),
+        elder=Motion(position_noise=1.0),
+        child=Motion(position_noise=3.0),
+    ),
+    graded=False,
+    margin=0.0,
+    braking_penalty=0.0,
+    may_accelerate=True,
+)

@@ -1,0 +1,114 @@
+"""The pedestrian shield at run time: one instance per person, with their safe sets intersected."""
+
+import numpy as np
+
+from shields._path_frame import ACROSS, ALONG, PERSON, sight
+from shields._types import Floats
+from shields.errors import InputError
+from shields.layer import FULL_BRAKE, Decision, Observation, brake_in_doubt, find_doubt
+from shields.pedestrian._choice import LEAST_RISK, PASSED, choose, risk_limits
+from shields.pedestrian._lookup import look_up, pack
+from shields.pedestrian._tables import RiskTables
+
+DEFAULT_THRESHOLD = 0.99
+
+_LAYER = "shield"
+_LEAST_REACH = 15.0
+_MOST_REACH = 5000.0
+
+
+class PedestrianShield:
+    """A pre-shield (`allowed_pedals`) and a post-shield (`decide`). It keeps no state.
+
+    A pedal is safe for a pedestrian when the chance of avoiding them after it is at least
+    `threshold` times that of the best pedal or, if not `relative`, at least `threshold` itself.
+    """
+
+    def __init__(
+        self, tables: RiskTables, threshold: float = DEFAULT_THRESHOLD, *, relative: bool = True
+    ) -> None:
+        self._tables = tables
+        self.threshold = threshold
+        self.relative = relative
+        self._packed = pack(tables)
+        car = tables.car
+        self._pedals = np.array(car.pedals)
+        self._usable = len(car.pedals) if tables.settings.may_accelerate else car.pedals.index(0) + 1
+        self._body, self._top_speed, self._lag = car.body, car.top_speed, car.throttle_lag
+        self._duration = tables.horizon * car.time_step
+
+    @property
+    def tables(self) -> RiskTables:
+        return self._tables
+
+    @property
+    def threshold(self) -> float:
+        """From 0 (anything passes) to 1 (only the best does). It can be changed at any time."""
+        return self._threshold
+
+    @threshold.setter
+    def threshold(self, value: float) -> None:
+        if not 0 <= value <= 1:
+            raise InputError(f"threshold: expected a number from 0 to 1, got {value}")
+        self._threshold = float(value)
+
+    def allowed_pedals(self, observation: Observation) -> tuple[float, ...]:
+        """Those of the car model's pedals that are safe for everyone; at the least, the fallback."""
+        risks, doubt = self._risks(observation, FULL_BRAKE)
+        if not doubt:
+            limits = risk_limits(risks, self._usable, self._threshold, bool(self.relative))
+            safe = self._pedals[np.all(risks <= limits[:, None], axis=0)]
+            if len(safe):
+                return tuple(safe.tolist())
+        return (self.decide(observation, FULL_BRAKE).pedal,)
+
+    def decide(self, observation: Observation, requested_pedal: float) -> Decision:
+        """The requested pedal if it is safe, and else the nearest one that is."""
+        risks, doubt = self._risks(observation, requested_pedal)
+        if doubt:
+            return brake_in_doubt(_LAYER, doubt, requested_pedal)
+        within_travel = float(min(max(requested_pedal, -1), 1))
+        verdict, pedal, person, requested_risk, applied_risk = choose(
+            risks, self._pedals, self._usable, self._threshold, bool(self.relative), within_travel
+        )
+        name = observation.pedestrians.names[person] if requested_risk > 0 else None
+        if verdict == PASSED:
+            pedal, reason = requested_pedal, ""
+        elif verdict == LEAST_RISK:
+            reason = f"no pedal is safe for everyone, above all {name}; taking the least total risk"
+        else:
+            reason = f"too risky for {name}; taking the nearest safe pedal"
+        layer = _LAYER if reason else ""
+        return Decision(pedal, requested_pedal, reason, layer, name, requested_risk, applied_risk)
+
+    def _risks(self, observation: Observation, requested_pedal: float) -> tuple[Floats, str]:
+        """Risks by pedestrian and action, or else the reason why they are unknown."""
+        if doubt := find_doubt(observation, requested_pedal):
+            return np.empty(0), doubt
+        # A car that is gaining speed goes on doing so until its throttle has closed.
+        speed = float(observation.speed + self._lag * max(observation.acceleration, 0.0))
+        reach = min(_LEAST_REACH + speed * self._duration, _MOST_REACH)
+        sightings, doubt = sight(observation, self._body, reach)
+        if not doubt and observation.speed > self._top_speed:
+            doubt = self._doubt_beyond_model(observation, sightings)
+        if doubt:
+            return np.empty(0), doubt
+        kinds = np.ascontiguousarray(observation.pedestrians.kinds, np.int64)
+        return look_up(self._packed, sightings, kinds, speed), ""
+
+    def _doubt_beyond_model(self, observation: Observation, sightings: Floats) -> str:
+        """Too fast for the tables, anyone ahead is a doubt: within the grid, scaled to the speed."""
+        scale = min(observation.speed / self._top_speed, _MOST_REACH)
+        grids = self._tables.grids
+        near = (
+            (sightings[:, ALONG] > -self._body.length)
+            & (sightings[:, ALONG] < scale**2 * max(grid.along[-1] for grid in grids))
+            & (sightings[:, ACROSS] < scale * max(grid.across[-1] for grid in grids))
+        )
+        if not near.any():
+            return ""
+        name = observation.pedestrians.names[int(sightings[near][0, PERSON])]
+        return (
+            f"{observation.speed:.1f} m/s is beyond the model's {self._top_speed:g} m/s, "
+            f"and {name} is ahead"
+        )

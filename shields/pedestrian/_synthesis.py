@@ -1,0 +1,48 @@
+"""From a car model to risk tables."""
+
+from pathlib import Path
+
+from shields import car_model, layer
+from shields._cache import cache_path, load_or_make
+from shields._types import Progress, no_progress
+from shields.car_model import CarModel
+from shields.layer import KINDS
+from shields.pedestrian._grid import choose_horizon, make_grid
+from shields.pedestrian._settings import ShieldSettings
+from shields.pedestrian._tables import RiskTables, check_table_size
+
+
+def synthesise(
+    car: CarModel, settings: ShieldSettings | None = None, *, progress: Progress = no_progress
+) -> RiskTables:
+    """Solve car × pedestrian for adults, elders and children."""
+    # Only synthesis needs SciPy, whose import would slow every run with a cached shield.
+    from shields.pedestrian._product import build_product
+    from shields.pedestrian._solver import solve
+
+    settings = settings or ShieldSettings()
+    motions = [settings.motions.of(kind) for kind in KINDS]
+    grids = [make_grid(car, motion, settings) for motion in motions]
+    check_table_size(grids, car, "the grid")
+    risks = []
+
+    def report(step: int, steps: int) -> None:
+        progress(len(risks) * steps + step, len(KINDS) * steps)
+
+    for motion in motions:
+        risks.append(solve(build_product(car, motion, settings), report))
+    return RiskTables(car, settings, choose_horizon(car, settings), tuple(grids), tuple(risks))
+
+
+def cached_tables(
+    car: CarModel, settings: ShieldSettings | None = None, *, progress: Progress = no_progress
+) -> RiskTables:
+    """Like `synthesise`, but solved only once for the same car, settings and code."""
+    settings = settings or ShieldSettings()
+    code = [*sorted(Path(__file__).parent.glob("*.py")), Path(car_model.__file__)]
+    inputs = [car.model_dump_json(), settings.model_dump_json(), Path(layer.__file__), *code]
+    return load_or_make(
+        cache_path(f"{settings.model}.shield", inputs),
+        RiskTables.load,
+        lambda: synthesise(car, settings, progress=progress),
+    )

@@ -1,0 +1,124 @@
+"""Solved risks for every kind of pedestrian, and the file that holds them."""
+
+import json
+import math
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from shields._documents import Count, Number, Section, parse_versioned_json, validate
+from shields._files import MAX_TEXT_BYTES, StrPath, atomic_writer
+from shields._types import Floats32
+from shields.car_model import CarModel
+from shields.errors import InputError
+from shields.layer import KINDS, Kind
+from shields.pedestrian._grid import Grid
+from shields.pedestrian._settings import ShieldSettings
+
+_FORMAT, _VERSION = "roadshield pedestrian shield", 1
+_MANIFEST = "manifest.json"
+MAX_TABLE_BYTES = 2 * 2**30
+
+
+def check_table_size(grids: list[Grid], car: CarModel, source: StrPath) -> None:
+    states = sum(grid.size for grid in grids)
+    size = 4 * states * len(car.pedals)
+    if size > MAX_TABLE_BYTES:
+        raise InputError(
+            f"{source}: {states:,} states need {size / 2**30:,.1f} GB, above the limit of "
+            f"{MAX_TABLE_BYTES / 2**30:g} GB; choose a larger position step or speed step"
+        )
+
+
+class _Axes(Section):
+    speeds: tuple[Number, ...]
+    along: tuple[Number, ...]
+    along_speeds: tuple[Number, ...]
+    across: tuple[Number, ...]
+    across_speeds: tuple[Number, ...]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name, nodes in self:
+            fewest = 1 if name.endswith("_speeds") else 2
+            if len(nodes) < fewest or np.any(np.diff(nodes) <= 0):
+                raise ValueError(f"{name}: expected at least {fewest} rising values")
+        return self
+
+
+class _Manifest(Section):
+    car: CarModel
+    settings: ShieldSettings
+    horizon: Annotated[Count, Field(ge=1)]
+    grids: Annotated[dict[Kind, _Axes], Field(min_length=len(KINDS))]
+
+
+@dataclass(frozen=True, eq=False)
+class RiskTables:
+    """The result of synthesis. It holds risks and no verdicts, so it serves any threshold."""
+
+    car: CarModel
+    settings: ShieldSettings
+    horizon: int
+    grids: tuple[Grid, ...]
+    """One for each of `KINDS`."""
+    risks: tuple[Floats32, ...]
+    """One for each of `KINDS`, with the axes of its grid and then the car's pedals."""
+
+    def save(self, path: StrPath) -> None:
+        manifest = {
+            "format": _FORMAT,
+            "version": _VERSION,
+            "car": self.car.model_dump(),
+            "settings": self.settings.model_dump(),
+            "horizon": self.horizon,
+            "grids": {
+                kind: {name: nodes.tolist() for name, nodes in vars(grid).items()}
+                for kind, grid in zip(KINDS, self.grids, strict=True)
+            },
+        }
+        members: dict[str, bytes | memoryview] = {_MANIFEST: json.dumps(manifest).encode()}
+        for kind, risks in zip(KINDS, self.risks, strict=True):
+            members[f"{kind}.f32"] = risks.astype("<f4", copy=False).ravel().view(np.uint8).data
+        with atomic_writer(path) as file, zipfile.ZipFile(file, "w") as archive:
+            for name, content in members.items():
+                archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, 1)
+
+    @classmethod
+    def load(cls, path: StrPath) -> Self:
+        try:
+            file = Path(path).open("rb")  # noqa: SIM115 (only opening may be blamed on the system)
+        except OSError as error:
+            raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+        try:
+            with file, zipfile.ZipFile(file) as archive:
+                return cls._read(archive, path)
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # zipfile and zlib have many ways to say "damaged"
+            raise InputError(
+                f"{path}: not a shield file, or a damaged or truncated one ({error}); "
+                "'roadshield build' makes one"
+            ) from None
+
+    @classmethod
+    def _read(cls, archive: zipfile.ZipFile, path: StrPath) -> Self:
+        with archive.open(_MANIFEST) as member:
+            text = member.read(MAX_TEXT_BYTES).decode()
+        manifest = validate(_Manifest, parse_versioned_json(text, path, _FORMAT, _VERSION), path)
+        grids = [Grid(*(np.array(nodes) for _, nodes in manifest.grids[kind])) for kind in KINDS]
+        check_table_size(grids, manifest.car, path)
+        tables = []
+        for kind, grid in zip(KINDS, grids, strict=True):
+            shape = (*grid.shape, len(manifest.car.pedals))
+            if archive.getinfo(f"{kind}.f32").file_size != 4 * math.prod(shape):
+                raise ValueError(f"the {kind} table does not fit its grid")
+            risks = np.frombuffer(archive.read(f"{kind}.f32"), "<f4").astype(np.float32)
+            if not (risks.min() >= 0 and risks.max() <= 1):
+                raise ValueError(f"the {kind} table holds values that are no probabilities")
+            tables.append(risks.reshape(shape))
+        return cls(manifest.car, manifest.settings, manifest.horizon, tuple(grids), tuple(tables))
