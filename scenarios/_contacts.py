@@ -5,10 +5,7 @@ import math
 import numpy as np
 
 from shields._types import Floats, Ints, kernel
-from shields.layer import PEDESTRIAN_RADIUS
-
-MOVING_SPEED = 0.1
-"""Contact is a collision when the car is faster than this, in m/s."""
+from shields.layer import MOVING_SPEED, PEDESTRIAN_RADIUS
 
 _RESOLUTION = 0.01  # m of relative movement between two tests
 

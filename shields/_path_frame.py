@@ -195,7 +195,8 @@ def _project(corridor: Floats, states: Floats, age: float, heading: float, spaci
                 left = math.copysign(math.hypot(left, forward - spacing), left)
                 forward = spacing
             side, swing = (1.0, _SWING_LEFT) if left >= 0 else (-1.0, _SWING_RIGHT)
-            widest = max(corridor[point, swing], corridor[min(point + 1, points - 1), swing])
+            here, onwards = corridor[point, swing], corridor[min(point + 1, points - 1), swing]
+            widest = here + (onwards - here) * min(max(forward / spacing, 0.0), 1.0)
             sightings[count, PERSON] = person
             sightings[count, ALONG] = point * spacing + forward
             sightings[count, ACROSS] = max(abs(left) - widest, 0.0)

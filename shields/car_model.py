@@ -93,6 +93,16 @@ class CarModel(Section):
             distance, time, speed = distance + advance, time + self.time_step, float(speeds.max())
         return distance, time
 
+    def braking_capacity(self) -> Floats:
+        """By pedal: the speed that one step takes off, as seen just too fast for it to stop."""
+        capacity = np.full(len(self.pedals), self.top_speed)
+        for action in range(len(self.pedals)):
+            for speed in self.speed_edges[1:]:
+                if (left := self.step(speed, action)[1].max()) > 0:
+                    capacity[action] = speed - left
+                    break
+        return np.maximum(capacity, 1e-6)
+
     def save(self, path: StrPath) -> None:
         document = {"format": _FORMAT, "version": _VERSION, **self.model_dump()}
         text = json.dumps(document, indent=1, ensure_ascii=False)

@@ -17,6 +17,8 @@ Kind = Literal["adult", "elder", "child"]
 KINDS: tuple[Kind, ...] = ("adult", "elder", "child")
 
 PEDESTRIAN_RADIUS = 0.3
+MOVING_SPEED = 0.1
+"""Contact is a collision when the car is faster than this, in m/s."""
 FULL_BRAKE = -1.0
 MAX_OBSERVATION_AGE = 0.25
 

@@ -6,21 +6,22 @@ from shields._types import Floats, kernel
 
 PASSED, NEAREST_SAFE, LEAST_RISK = range(3)
 
-DESPERATE_RISK = 0.25
+DESPERATE_RISK = 0.5
 """Above this risk no pedal is safe. A relative threshold alone would let a doomed car speed on."""
 
 _SAME_RISK = 0.02  # among pedals this close to the least total risk, the hardest brake wins
 
 
 @kernel
-def risk_limits(risks: Floats, usable: int, threshold: float, relative: bool) -> Floats:
-    """The most risk that each pedestrian's shield accepts. The best is among `usable` actions."""
+def risk_limits(risks: Floats, penalties: Floats, capacity: Floats, speed: float, threshold: float, relative: bool) -> Floats:
+    """The most risk that each pedestrian's shield accepts. Plans use `penalties`' actions."""
     limits = np.full(len(risks), 1 - threshold)
     if relative:
         for person in range(len(risks)):
             least = 1.0
-            for action in range(usable):
-                least = min(least, risks[person, action])
+            for action in range(len(penalties)):
+                penalty = penalties[action] * min(speed / capacity[action], 1.0)
+                least = min(least, penalty + (1 - penalty) * risks[person, action])
             if least > DESPERATE_RISK and threshold > 0:
                 limits[person] = -1.0
             else:
@@ -30,10 +31,9 @@ def risk_limits(risks: Floats, usable: int, threshold: float, relative: bool) ->
 
 @kernel
 def choose(
-    risks: Floats, pedals: Floats, usable: int, threshold: float, relative: bool, requested: float
+    risks: Floats, limits: Floats, pedals: Floats, own_ceiling: float, requested: float
 ) -> tuple[int, float, int, float, float]:
     """The verdict, the pedal, who matters most, and their risk under the request and the pedal."""
-    limits = risk_limits(risks, usable, threshold, relative)
     action, share = _place(pedals, requested)
     culprit, worst_excess, riskiest, highest = -1, 0.0, 0, 0.0
     for person in range(len(risks)):
@@ -45,7 +45,7 @@ def choose(
     if culprit < 0:
         return PASSED, requested, riskiest, highest, highest
 
-    ceiling = max(requested, pedals[usable - 1])
+    ceiling = max(requested, own_ceiling)
     verdict, pedal = NEAREST_SAFE, _nearest_safe(risks, limits, pedals, requested, ceiling)
     if np.isnan(pedal):
         verdict, pedal = LEAST_RISK, _least_total_risk(risks, pedals, ceiling)

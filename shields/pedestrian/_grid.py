@@ -8,7 +8,7 @@ import numpy as np
 from shields._types import Floats, Ints
 from shields.car_model import CarModel
 from shields.errors import InputError
-from shields.layer import PEDESTRIAN_RADIUS
+from shields.layer import MOVING_SPEED, PEDESTRIAN_RADIUS
 from shields.pedestrian._settings import Motion, ShieldSettings
 
 _SPARE_STEPS = 3
@@ -77,7 +77,8 @@ def make_grid(car: CarModel, motion: Motion, settings: ShieldSettings) -> Grid:
     inside = np.linspace(0, half_width, math.ceil(half_width / step) + 1)[:-1]
     outside = outwards(max(walk, 2.0), step / 2 if settings.graded else step, _ACROSS_DOUBLING)
     return Grid(
-        speeds=speeds * (car.top_speed / speeds[-1]),
+        # Without this node, a crawling car would be taken for one that mostly stands.
+        speeds=np.union1d(speeds * (car.top_speed / speeds[-1]), MOVING_SPEED),
         along=np.concatenate([-half_length - behind[::-1], beside, half_length + ahead]),
         along_speeds=np.unique(_ALONG_LEVELS * motion.top_speed),
         across=np.concatenate([inside, half_width + outside]),

@@ -10,7 +10,8 @@ from shields._types import Floats
 from shields.pedestrian._grid import spread
 from shields.pedestrian._settings import Motion
 
-_STOP_SHARE = 0.5  # of sudden changes; the rest set off in either direction
+_STOP_SHARE = 0.5  # of sudden changes; the rest take a new course
+_SLOW = 0.7  # times the walking speed; a slower person is probably still setting off
 _PACES = ((0.6, 0.25), (1.0, 0.55), (1.5, 0.2))  # times the walking speed, and its share
 
 
@@ -23,38 +24,61 @@ class Moves:
 
 
 def axis_moves(motion: Motion, levels: Floats, time_step: float) -> Moves:
-    draws = np.linspace(-4, 4, 41) if motion.top_speed == 0 else np.array([-1, 0, 1]) * 3**0.5
-    # Three points match a narrow Gaussian's moments; a wide one spans many cells and needs more.
-    weights = np.exp(-(draws**2) / 2) if motion.top_speed == 0 else np.array([1.0, 4.0, 1.0])
-    mean_velocity = (levels[:, None, None] + levels[None, :, None]) / 2
-    return Moves(
-        displacement=(mean_velocity + motion.position_noise * draws) * time_step,
-        probability=velocity_chain(motion, levels, time_step)[:, :, None] * weights / weights.sum(),
-    )
-
-
-def velocity_chain(motion: Motion, levels: Floats, time_step: float) -> Floats:
-    """From each velocity level to the next: mostly a small drift, now and then a sudden change."""
-    chain = np.eye(len(levels))
     if len(levels) == 1:
-        return chain
+        draws = np.linspace(-4, 4, 41)
+        weights = np.exp(-(draws**2) / 2)
+        steps = motion.position_noise * time_step * draws
+        return Moves(steps[None, None], (weights / weights.sum())[None, None])
+
+    # Three points match the moments of a Gaussian that is narrower than a cell.
+    noise, weights = motion.position_noise * 3**0.5 * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
+    now, then = np.meshgrid(levels, levels, indexing="ij")
+    sudden = _sudden_changes(motion, levels, time_step)
+    gradual = (1 - sudden.sum(axis=1, keepdims=True)) * _gradual_changes(motion, levels, time_step)
+    # A shield decides far more often than the model steps, and so sees a sudden change at once.
+    # The model gives it the same chance by putting such a change at the end of the step.
+    velocity = np.dstack([(now + then)[:, :, None] / 2 + noise, now[:, :, None] + noise])
+    probability = np.dstack([gradual[:, :, None] * weights, sudden[:, :, None] * weights])
+    return Moves(velocity * time_step, probability)
+
+
+def _gradual_changes(motion: Motion, levels: Floats, time_step: float) -> Floats:
+    """From each velocity level to the next: walkers drift, and slow ones speed up."""
+    chain = np.eye(len(levels))
     gaps = np.diff(levels)
     variance = motion.velocity_noise**2 * time_step
-    for level in np.flatnonzero(levels):  # a person who stands does not drift into a walk
+    for level in np.flatnonzero(levels):
         below, above = gaps[max(level - 1, 0)], gaps[min(level, len(gaps) - 1)]
         for neighbour, gap in ((level - 1, below), (level + 1, above)):
             if 0 <= neighbour < len(levels):
                 chain[level, neighbour] = min(variance / (gap * (below + above)), 0.5)
                 chain[level, level] -= chain[level, neighbour]
+        faster = level + (1 if levels[level] > 0 else -1)
+        if abs(levels[level]) < _SLOW * motion.walking_speed and 0 <= faster < len(levels):
+            chance = _chance(motion.speed_up_rate, time_step)
+            chain[level] *= 1 - chance
+            chain[level, faster] += chance
+    return chain
 
-    fresh = _STOP_SHARE * (levels == 0)
+
+def _sudden_changes(motion: Motion, levels: Floats, time_step: float) -> Floats:
+    """The chance to start, stop or turn, from each velocity level to the next."""
+    new_course = np.zeros(len(levels))
     for pace, share in _PACES:
         lower, upper_share = spread(levels, np.array([-1, 1]) * pace * motion.walking_speed)
-        np.add.at(fresh, lower, (1 - _STOP_SHARE) / 2 * share * (1 - upper_share))
-        np.add.at(fresh, lower + 1, (1 - _STOP_SHARE) / 2 * share * upper_share)
-    sudden = -math.expm1(-motion.change_rate * time_step)
-    mixed: Floats = (1 - sudden) * chain + sudden * fresh
-    return mixed
+        np.add.at(new_course, lower, share / 2 * (1 - upper_share))
+        np.add.at(new_course, lower + 1, share / 2 * upper_share)
+    stop_or_turn = _STOP_SHARE * (levels == 0) + (1 - _STOP_SHARE) * new_course
+    first_steps = 0.5 * (np.abs(np.arange(len(levels)) - len(levels) // 2) == 1)
+    return np.where(
+        (levels == 0)[:, None],
+        _chance(motion.start_rate, time_step) * first_steps,
+        _chance(motion.change_rate, time_step) * stop_or_turn,
+    )
+
+
+def _chance(rate: float, duration: float) -> float:
+    return -math.expm1(-rate * duration)
 
 
 def axis_chain(nodes: Floats, moves: Moves, *, mirrored: bool) -> sparse.csr_array:

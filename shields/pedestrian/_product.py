@@ -4,6 +4,7 @@ One step has three stages: the car moves, and may hit; the pedestrian moves alon
 pedestrian moves across it. A state is (speed, along state, across state).
 """
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,7 +17,7 @@ from shields.pedestrian._grid import Grid, choose_horizon, contact_extents, make
 from shields.pedestrian._motion import Moves, axis_chain, axis_moves
 from shields.pedestrian._settings import Motion, ShieldSettings
 
-_SLICE_EDGES = np.linspace(0, 1, 3)
+_SLICE_EDGES = np.linspace(0, 1, 5)
 """Contact is tested in each of these parts of a step, on the bodies swept over that part."""
 
 
@@ -37,7 +38,7 @@ class ProductMdp:
     along_chain: sparse.csr_array
     across_chain: sparse.csr_array
     penalties: Floats
-    """The risk charged for using an action after the first step. Plans use the first so many."""
+    """By speed and action: the risk charged to a plan. Plans use only the actions listed here."""
 
 
 def build_product(car: CarModel, motion: Motion, settings: ShieldSettings) -> ProductMdp:
@@ -45,7 +46,8 @@ def build_product(car: CarModel, motion: Motion, settings: ShieldSettings) -> Pr
     along_moves = axis_moves(motion, grid.along_speeds, car.time_step)
     across_moves = axis_moves(motion, grid.across_speeds, car.time_step)
     half_length, half_width = contact_extents(car)
-    next_speed, travel = _car_moves(car, grid.speeds)
+    next_speed, travel, slice_speeds = _car_moves(car, grid.speeds)
+    exposure = np.minimum(slice_speeds / max(settings.full_contact_speed, 1e-12), 1.0)
 
     shifted = grid.along - travel[:, :, -1:]
     shift_node, share = spread(grid.along, shifted)
@@ -55,11 +57,11 @@ def build_product(car: CarModel, motion: Motion, settings: ShieldSettings) -> Pr
     for speed, action in np.ndindex(travel.shape[:2]):
         covered = travel[speed, action]
         contact = _contact(grid.along, along_moves, covered, half_length, settings.margin)
-        along_contact[speed, action] = contact * (np.diff(covered) > 0)  # a car at rest hits no one
+        along_contact[speed, action] = contact * exposure[speed, action]
     standing = np.zeros_like(_SLICE_EDGES)
     across_contact = _contact(grid.across, across_moves, standing, half_width, settings.margin)
 
-    pedals = np.array([pedal for pedal in car.pedals if pedal <= 0 or settings.may_accelerate])
+    penalties, capacity = settings.penalties(car)
     slices = len(_SLICE_EDGES) - 1
     return ProductMdp(
         grid=grid,
@@ -71,14 +73,15 @@ def build_product(car: CarModel, motion: Motion, settings: ShieldSettings) -> Pr
         across_contact=np.ascontiguousarray(across_contact.reshape(-1, slices).T),
         along_chain=axis_chain(grid.along, along_moves, mirrored=False),
         across_chain=axis_chain(grid.across, across_moves, mirrored=True),
-        penalties=settings.braking_penalty * np.minimum(pedals, 0) ** 2,
+        penalties=penalties * np.minimum(grid.speeds[:, None] / capacity, 1.0),
     )
 
 
-def _car_moves(car: CarModel, speeds: Floats) -> tuple[Floats, Floats]:
-    """By speed and action: the next speed's distribution, and the travel at each slice edge."""
+def _car_moves(car: CarModel, speeds: Floats) -> tuple[Floats, Floats, Floats]:
+    """By speed and action: the next speed's odds, travel to each slice edge, speed in each slice."""
     next_speed = np.zeros((len(speeds), len(car.pedals), len(speeds)))
     travel = np.zeros((len(speeds), len(car.pedals), len(_SLICE_EDGES)))
+    edge_speeds, capacity = np.zeros_like(travel), car.braking_capacity()
     for index, action in np.ndindex(next_speed.shape[:2]):
         speed = float(speeds[index])
         advance, outcomes = car.step(speed, action)
@@ -90,11 +93,13 @@ def _car_moves(car: CarModel, speeds: Floats) -> tuple[Floats, Floats]:
 
         end = float(outcomes.max())
         if speed + end > 0:
-            moving_share = 1.0 if end > 0 else min(1.0, 2 * advance / (speed * car.time_step))
-            phase = np.minimum(_SLICE_EDGES / max(moving_share, 1e-6), 1.0)
+            # The root allows for brakes that take the whole step to build up.
+            moving_share = 1.0 if end > 0 else min(1.0, math.sqrt(speed / capacity[action]))
+            phase = np.minimum(_SLICE_EDGES / moving_share, 1.0)
             shape = phase * (2 * speed + (end - speed) * phase) / (speed + end)
-            travel[index, action] = max(advance, 1e-6) * shape
-    return next_speed, travel
+            travel[index, action] = advance * shape
+            edge_speeds[index, action] = speed + (end - speed) * phase
+    return next_speed, travel, (edge_speeds[:, :, :-1] + edge_speeds[:, :, 1:]) / 2
 
 
 def _contact_shape(moves: Moves) -> tuple[int, int]:

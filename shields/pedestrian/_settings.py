@@ -2,10 +2,15 @@
 
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from shields._documents import Count, Number, Section
+from shields._types import Floats
+from shields.car_model import CarModel
 from shields.layer import Kind
+
+_PENALTY_EXPONENT = 1.15  # above 1, so that long gentle braking beats a short hard one
 
 
 class Motion(Section):
@@ -20,7 +25,11 @@ class Motion(Section):
     velocity_noise: Annotated[Number, Field(ge=0, le=5)] = 0.0
     """σ of a walker's change of velocity over one second, in m/s."""
     change_rate: Annotated[Number, Field(ge=0, le=5)] = 0.0
-    """How often per second someone starts, stops or turns."""
+    """How often per second a walker suddenly stops or turns."""
+    start_rate: Annotated[Number, Field(ge=0, le=5)] = 0.0
+    """How often per second someone who stands sets off."""
+    speed_up_rate: Annotated[Number, Field(ge=0, le=20)] = 0.0
+    """How often per second someone well below their walking speed gains a velocity level."""
 
 
 class Motions(Section):
@@ -33,21 +42,40 @@ class Motions(Section):
         return motion
 
 
+_ADULT = Motion(
+    position_noise=0.1,
+    top_speed=3.0,
+    walking_speed=1.3,
+    velocity_noise=0.2,
+    change_rate=0.03,
+    start_rate=0.5,
+    speed_up_rate=2.0,
+)
+_ELDER = Motion(
+    position_noise=0.1,
+    top_speed=2.4,
+    walking_speed=0.9,
+    velocity_noise=0.15,
+    change_rate=0.03,
+    start_rate=0.5,
+    speed_up_rate=2.0,
+)
+_CHILD = Motion(
+    position_noise=0.15,
+    top_speed=4.0,
+    walking_speed=1.6,
+    velocity_noise=0.3,
+    change_rate=0.05,
+    start_rate=0.8,
+    speed_up_rate=2.0,
+)
+
+
 class ShieldSettings(Section):
     """The defaults give the `shield` model; `RANDOM_WALK` gives the published one."""
 
     model: Literal["shield", "random-walk"] = "shield"
-    motions: Motions = Motions(
-        adult=Motion(
-            position_noise=0.1, top_speed=3.0, walking_speed=1.3, velocity_noise=0.2, change_rate=0.05
-        ),
-        elder=Motion(
-            position_noise=0.1, top_speed=2.4, walking_speed=0.9, velocity_noise=0.15, change_rate=0.05
-        ),
-        child=Motion(
-            position_noise=0.15, top_speed=4.0, walking_speed=1.6, velocity_noise=0.3, change_rate=0.08
-        ),
-    )
+    motions: Motions = Motions(adult=_ADULT, elder=_ELDER, child=_CHILD)
     position_step: Annotated[Number, Field(ge=0.001, le=2)] = 0.5
     """The size of the cells next to the car, in m."""
     speed_step: Annotated[Number, Field(ge=0.001, le=2)] = 0.5
@@ -58,10 +86,21 @@ class ShieldSettings(Section):
     """In steps, the action's own included. By default, a stop from top speed and three more."""
     margin: Annotated[Number, Field(ge=0, le=5)] = 0.25
     """A pass closer than this, in m, counts as partly a collision."""
-    braking_penalty: Annotated[Number, Field(ge=0, lt=1)] = 0.03
-    """The risk charged for each later step at full brake; for less, by the pedal's square."""
+    full_contact_speed: Annotated[Number, Field(ge=0, le=10)] = 2.0
+    """From this speed on, contact is a collision for certain; below it, in proportion."""
+    braking_penalty: Annotated[Number, Field(ge=0, lt=1)] = 0.07
+    """The risk charged to a plan for each step at full brake. Gentler braking costs less."""
     may_accelerate: bool = False
     """Whether the shield may plan on, and apply, more throttle than the driver asks for."""
+
+    def penalties(self, car: CarModel) -> tuple[Floats, Floats]:
+        """For each pedal that a plan may use: its penalty, and the speed from which it is all due.
+
+        A slower car stops before the step is over, and pays in proportion.
+        """
+        usable = [pedal for pedal in car.pedals if pedal <= 0 or self.may_accelerate]
+        penalties = self.braking_penalty * np.abs(np.minimum(usable, 0.0)) ** _PENALTY_EXPONENT
+        return penalties, car.braking_capacity()[: len(usable)]
 
 
 RANDOM_WALK = ShieldSettings(
@@ -73,6 +112,7 @@ RANDOM_WALK = ShieldSettings(
     ),
     graded=False,
     margin=0.0,
+    full_contact_speed=0.0,
     braking_penalty=0.0,
     may_accelerate=True,
 )

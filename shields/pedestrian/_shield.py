@@ -33,7 +33,8 @@ class PedestrianShield:
         self._packed = pack(tables)
         car = tables.car
         self._pedals = np.array(car.pedals)
-        self._usable = len(car.pedals) if tables.settings.may_accelerate else car.pedals.index(0) + 1
+        self._penalties = tables.settings.penalties(car)
+        self._ceiling = car.pedals[len(self._penalties[0]) - 1]
         self._body, self._top_speed, self._lag = car.body, car.top_speed, car.throttle_lag
         self._duration = tables.horizon * car.time_step
 
@@ -56,7 +57,7 @@ class PedestrianShield:
         """Those of the car model's pedals that are safe for everyone; at the least, the fallback."""
         risks, doubt = self._risks(observation, FULL_BRAKE)
         if not doubt:
-            limits = risk_limits(risks, self._usable, self._threshold, bool(self.relative))
+            limits = self._limits(risks, observation)
             safe = self._pedals[np.all(risks <= limits[:, None], axis=0)]
             if len(safe):
                 return tuple(safe.tolist())
@@ -69,7 +70,7 @@ class PedestrianShield:
             return brake_in_doubt(_LAYER, doubt, requested_pedal)
         within_travel = float(min(max(requested_pedal, -1), 1))
         verdict, pedal, person, requested_risk, applied_risk = choose(
-            risks, self._pedals, self._usable, self._threshold, bool(self.relative), within_travel
+            risks, self._limits(risks, observation), self._pedals, self._ceiling, within_travel
         )
         name = observation.pedestrians.names[person] if requested_risk > 0 else None
         if verdict == PASSED:
@@ -80,6 +81,10 @@ class PedestrianShield:
             reason = f"too risky for {name}; taking the nearest safe pedal"
         layer = _LAYER if reason else ""
         return Decision(pedal, requested_pedal, reason, layer, name, requested_risk, applied_risk)
+
+    def _limits(self, risks: Floats, observation: Observation) -> Floats:
+        speed, relative = float(observation.speed), bool(self.relative)
+        return risk_limits(risks, *self._penalties, speed, self._threshold, relative)
 
     def _risks(self, observation: Observation, requested_pedal: float) -> tuple[Floats, str]:
         """Risks by pedestrian and action, or else the reason why they are unknown."""

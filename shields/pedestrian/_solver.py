@@ -29,7 +29,7 @@ def solve(mdp: ProductMdp, progress: Progress = no_progress) -> Floats32:
     risks = np.empty((*shape, actions), np.float32)
 
     def step_back(speed: int) -> None:
-        _step_back(speed, car, along, across, mdp.penalties, later, sooner[speed])
+        _step_back(speed, car, along, across, mdp.penalties[speed], later, sooner[speed])
 
     def finish(speed: int) -> None:
         _first_step(speed, car, later, risks[speed])
@@ -108,10 +108,12 @@ def _car_stage(
                 risk[index] += (
                     low * later[target, below, index] + high * later[target, below + levels, index]
                 )
-    early, late = along_contact[speed, action, state, 0], along_contact[speed, action, state, 1]
-    if early + late > 0:
+    contact = along_contact[speed, action, state]
+    if contact.max() > 0:
         for index in range(len(risk)):
-            hit = max(early * across_contact[0, index], late * across_contact[1, index])
+            hit = 0.0
+            for part in range(len(contact)):
+                hit = max(hit, contact[part] * across_contact[part, index])
             risk[index] += hit * (1 - risk[index])
 
 
