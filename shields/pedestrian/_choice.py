@@ -1,39 +1,52 @@
 """From each pedestrian's risks to one pedal. Between two actions, risk is linear in the pedal."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from shields._types import Floats, kernel
+from shields.layer import MOVING_SPEED
 
-PASSED, NEAREST_SAFE, LEAST_RISK = range(3)
+PASSED, NEAREST_SAFE, HOLD, LEAST_RISK = range(4)
 
 DESPERATE_RISK = 0.5
 """Above this risk no pedal is safe. A relative threshold alone would let a doomed car speed on."""
 
 _SAME_RISK = 0.02  # among pedals this close to the least total risk, the hardest brake wins
+_FEATHER, _HOLDING_BRAKE = 0.025, -0.3  # a crawling car that may get no more throttle is held
+
+
+class Rule(NamedTuple):
+    """What tells a safe pedal from an unsafe one."""
+
+    pedals: Floats
+    speeds: Floats
+    penalties: Floats
+    """By those speeds, for the first so many pedals: the ones that the shield itself may use."""
 
 
 @kernel
-def risk_limits(risks: Floats, penalties: Floats, capacity: Floats, speed: float, threshold: float, relative: bool) -> Floats:
-    """The most risk that each pedestrian's shield accepts. Plans use `penalties`' actions."""
+def risk_limits(risks: Floats, rule: Rule, speed: float, threshold: float, relative: bool) -> Floats:
+    """The most risk that each pedestrian's shield accepts."""
     limits = np.full(len(risks), 1 - threshold)
-    if relative:
+    if relative and threshold > 0:
+        node, share = _place(rule.speeds, min(speed, rule.speeds[-1]))
+        penalties = (1 - share) * rule.penalties[node] + share * rule.penalties[node + 1]
         for person in range(len(risks)):
             least = 1.0
             for action in range(len(penalties)):
-                penalty = penalties[action] * min(speed / capacity[action], 1.0)
-                least = min(least, penalty + (1 - penalty) * risks[person, action])
-            if least > DESPERATE_RISK and threshold > 0:
-                limits[person] = -1.0
-            else:
-                limits[person] = least + (1 - threshold) * (1 - least)
+                risk = risks[person, action]
+                least = min(least, risk + penalties[action] * (1 - risk))
+            limits[person] = -1 if least > DESPERATE_RISK else least + (1 - threshold) * (1 - least)
     return limits
 
 
 @kernel
 def choose(
-    risks: Floats, limits: Floats, pedals: Floats, own_ceiling: float, requested: float
+    risks: Floats, rule: Rule, speed: float, threshold: float, relative: bool, requested: float
 ) -> tuple[int, float, int, float, float]:
     """The verdict, the pedal, who matters most, and their risk under the request and the pedal."""
+    pedals, limits = rule.pedals, risk_limits(risks, rule, speed, threshold, relative)
     action, share = _place(pedals, requested)
     culprit, worst_excess, riskiest, highest = -1, 0.0, 0, 0.0
     for person in range(len(risks)):
@@ -45,21 +58,23 @@ def choose(
     if culprit < 0:
         return PASSED, requested, riskiest, highest, highest
 
-    ceiling = max(requested, own_ceiling)
+    ceiling = max(requested, pedals[rule.penalties.shape[1] - 1])
     verdict, pedal = NEAREST_SAFE, _nearest_safe(risks, limits, pedals, requested, ceiling)
     if np.isnan(pedal):
         verdict, pedal = LEAST_RISK, _least_total_risk(risks, pedals, ceiling)
+    elif speed < MOVING_SPEED and _HOLDING_BRAKE < pedal < min(_FEATHER, requested):
+        verdict, pedal = HOLD, _HOLDING_BRAKE
     applied_action, applied_share = _place(pedals, pedal)
     applied_risk = _between(risks, culprit, applied_action, applied_share)
     return verdict, pedal, culprit, _between(risks, culprit, action, share), applied_risk
 
 
 @kernel
-def _place(pedals: Floats, pedal: float) -> tuple[int, float]:
-    action = 0
-    while action < len(pedals) - 2 and pedals[action + 1] <= pedal:
-        action += 1
-    return action, (pedal - pedals[action]) / (pedals[action + 1] - pedals[action])
+def _place(nodes: Floats, value: float) -> tuple[int, float]:
+    low = 0
+    while low < len(nodes) - 2 and nodes[low + 1] <= value:
+        low += 1
+    return low, (value - nodes[low]) / (nodes[low + 1] - nodes[low])
 
 
 @kernel

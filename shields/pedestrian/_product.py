@@ -15,6 +15,7 @@ from shields._types import Floats, Ints
 from shields.car_model import CarModel
 from shields.pedestrian._grid import Grid, choose_horizon, contact_extents, make_grid, spread
 from shields.pedestrian._motion import Moves, axis_chain, axis_moves
+from shields.pedestrian._penalty import braking_penalties
 from shields.pedestrian._settings import Motion, ShieldSettings
 
 _SLICE_EDGES = np.linspace(0, 1, 5)
@@ -61,7 +62,6 @@ def build_product(car: CarModel, motion: Motion, settings: ShieldSettings) -> Pr
     standing = np.zeros_like(_SLICE_EDGES)
     across_contact = _contact(grid.across, across_moves, standing, half_width, settings.margin)
 
-    penalties, capacity = settings.penalties(car)
     slices = len(_SLICE_EDGES) - 1
     return ProductMdp(
         grid=grid,
@@ -73,7 +73,7 @@ def build_product(car: CarModel, motion: Motion, settings: ShieldSettings) -> Pr
         across_contact=np.ascontiguousarray(across_contact.reshape(-1, slices).T),
         along_chain=axis_chain(grid.along, along_moves, mirrored=False),
         across_chain=axis_chain(grid.across, across_moves, mirrored=True),
-        penalties=penalties * np.minimum(grid.speeds[:, None] / capacity, 1.0),
+        penalties=braking_penalties(car, settings, grid.speeds),
     )
 
 

@@ -2,15 +2,10 @@
 
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
 from shields._documents import Count, Number, Section
-from shields._types import Floats
-from shields.car_model import CarModel
 from shields.layer import Kind
-
-_PENALTY_EXPONENT = 1.15  # above 1, so that long gentle braking beats a short hard one
 
 
 class Motion(Section):
@@ -88,19 +83,10 @@ class ShieldSettings(Section):
     """A pass closer than this, in m, counts as partly a collision."""
     full_contact_speed: Annotated[Number, Field(ge=0, le=10)] = 2.0
     """From this speed on, contact is a collision for certain; below it, in proportion."""
-    braking_penalty: Annotated[Number, Field(ge=0, lt=1)] = 0.07
-    """The risk charged to a plan for each step at full brake. Gentler braking costs less."""
+    braking_penalty: Annotated[Number, Field(ge=0, lt=1)] = 0.028
+    """The risk charged to a plan for each m/s that full braking takes off."""
     may_accelerate: bool = False
     """Whether the shield may plan on, and apply, more throttle than the driver asks for."""
-
-    def penalties(self, car: CarModel) -> tuple[Floats, Floats]:
-        """For each pedal that a plan may use: its penalty, and the speed from which it is all due.
-
-        A slower car stops before the step is over, and pays in proportion.
-        """
-        usable = [pedal for pedal in car.pedals if pedal <= 0 or self.may_accelerate]
-        penalties = self.braking_penalty * np.abs(np.minimum(usable, 0.0)) ** _PENALTY_EXPONENT
-        return penalties, car.braking_capacity()[: len(usable)]
 
 
 RANDOM_WALK = ShieldSettings(

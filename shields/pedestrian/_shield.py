@@ -6,12 +6,17 @@ from shields._path_frame import ACROSS, ALONG, PERSON, sight
 from shields._types import Floats
 from shields.errors import InputError
 from shields.layer import FULL_BRAKE, Decision, Observation, brake_in_doubt, find_doubt
-from shields.pedestrian._choice import LEAST_RISK, PASSED, choose, risk_limits
+from shields.pedestrian._choice import HOLD, LEAST_RISK, NEAREST_SAFE, Rule, choose, risk_limits
 from shields.pedestrian._lookup import look_up, pack
+from shields.pedestrian._penalty import braking_penalties
 from shields.pedestrian._tables import RiskTables
 
-DEFAULT_THRESHOLD = 0.99
-
+_DEFAULT_THRESHOLDS = {"shield": 0.998, "random-walk": 0.99}
+_REASONS = {
+    NEAREST_SAFE: "too risky for {}; taking the nearest safe pedal",
+    HOLD: "waiting for {}; holding the brake",
+    LEAST_RISK: "no pedal is safe for everyone, above all {}; taking the least total risk",
+}
 _LAYER = "shield"
 _LEAST_REACH = 15.0
 _MOST_REACH = 5000.0
@@ -25,16 +30,17 @@ class PedestrianShield:
     """
 
     def __init__(
-        self, tables: RiskTables, threshold: float = DEFAULT_THRESHOLD, *, relative: bool = True
+        self, tables: RiskTables, threshold: float | None = None, *, relative: bool = True
     ) -> None:
         self._tables = tables
-        self.threshold = threshold
+        self.threshold = (
+            _DEFAULT_THRESHOLDS[tables.settings.model] if threshold is None else threshold
+        )
         self.relative = relative
         self._packed = pack(tables)
-        car = tables.car
-        self._pedals = np.array(car.pedals)
-        self._penalties = tables.settings.penalties(car)
-        self._ceiling = car.pedals[len(self._penalties[0]) - 1]
+        car, speeds = tables.car, tables.grids[0].speeds
+        penalties = braking_penalties(car, tables.settings, speeds)
+        self._rule = Rule(np.array(car.pedals), speeds, penalties)
         self._body, self._top_speed, self._lag = car.body, car.top_speed, car.throttle_lag
         self._duration = tables.horizon * car.time_step
 
@@ -57,8 +63,8 @@ class PedestrianShield:
         """Those of the car model's pedals that are safe for everyone; at the least, the fallback."""
         risks, doubt = self._risks(observation, FULL_BRAKE)
         if not doubt:
-            limits = self._limits(risks, observation)
-            safe = self._pedals[np.all(risks <= limits[:, None], axis=0)]
+            limits = risk_limits(risks, *self._criterion(observation))
+            safe = self._rule.pedals[np.all(risks <= limits[:, None], axis=0)]
             if len(safe):
                 return tuple(safe.tolist())
         return (self.decide(observation, FULL_BRAKE).pedal,)
@@ -70,21 +76,18 @@ class PedestrianShield:
             return brake_in_doubt(_LAYER, doubt, requested_pedal)
         within_travel = float(min(max(requested_pedal, -1), 1))
         verdict, pedal, person, requested_risk, applied_risk = choose(
-            risks, self._limits(risks, observation), self._pedals, self._ceiling, within_travel
+            risks, *self._criterion(observation), within_travel
         )
         name = observation.pedestrians.names[person] if requested_risk > 0 else None
-        if verdict == PASSED:
-            pedal, reason = requested_pedal, ""
-        elif verdict == LEAST_RISK:
-            reason = f"no pedal is safe for everyone, above all {name}; taking the least total risk"
-        else:
-            reason = f"too risky for {name}; taking the nearest safe pedal"
-        layer = _LAYER if reason else ""
-        return Decision(pedal, requested_pedal, reason, layer, name, requested_risk, applied_risk)
+        if verdict not in _REASONS:
+            return Decision(
+                requested_pedal, requested_pedal, "", "", name, requested_risk, applied_risk
+            )
+        reason = _REASONS[verdict].format(name)
+        return Decision(pedal, requested_pedal, reason, _LAYER, name, requested_risk, applied_risk)
 
-    def _limits(self, risks: Floats, observation: Observation) -> Floats:
-        speed, relative = float(observation.speed), bool(self.relative)
-        return risk_limits(risks, *self._penalties, speed, self._threshold, relative)
+    def _criterion(self, observation: Observation) -> tuple[Rule, float, float, bool]:
+        return self._rule, float(observation.speed), self._threshold, bool(self.relative)
 
     def _risks(self, observation: Observation, requested_pedal: float) -> tuple[Floats, str]:
         """Risks by pedestrian and action, or else the reason why they are unknown."""
