@@ -1,0 +1,31 @@
+"""Scenarios, the episode loop, baselines, metrics and reports.
+
+>>> from contextlib import closing
+>>> from carla_bridge import HeadlessSimulator
+>>> with closing(HeadlessSimulator()) as simulator:
+...     shield = SafetyLayers().make("shield", simulator.body)
+...     trace = run_episode(find_scenario("valet")(0), simulator, shield)
+>>> measure(trace)["people_hit"]
+0
+"""
+
+from scenarios._aeb import EmergencyBrake
+from scenarios._catalogue import find_scenario
+from scenarios._comparison import Comparison, compare
+from scenarios._episode import run_episode
+from scenarios._layers import SafetyLayers
+from scenarios._metrics import measure
+from scenarios._scenario import Scenario
+from scenarios._trace import Trace
+
+__all__ = [
+    "Comparison",
+    "EmergencyBrake",
+    "SafetyLayers",
+    "Scenario",
+    "Trace",
+    "compare",
+    "find_scenario",
+    "measure",
+    "run_episode",
+]

@@ -28,13 +28,14 @@ class EmergencyBrake:
     """Brakes fully when everyone's present velocity leads to contact within `trigger_time`.
 
     It sees what the shield sees, along the same path. It counts ticks, so make one per episode.
+    The defaults are the result of `benchmarks/tune_aeb.py`.
     """
 
     body: CarBody = field(default_factory=CarBody)
-    trigger_time: float = 1.0
-    margin: float = 0.3
+    trigger_time: float = 0.4
+    margin: float = 0.8
     """Added around the car, in metres."""
-    hold_time: float = 0.3
+    hold_time: float = 0.0
     """How long it stays on after the threat has gone."""
     _ticks_to_hold: int = field(default=0, init=False)
     _threat: str = field(default="", init=False)

@@ -15,6 +15,15 @@ class Metric(NamedTuple):
     unit: str
     digits: int
 
+    @property
+    def title(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    def show(self, value: float | None) -> str:
+        if value is None:
+            return "n/a"
+        return str(value) if isinstance(value, int) else f"{value:.{self.digits}f}"
+
 
 METRICS = {
     "people_hit": Metric("People hit", "", 2),

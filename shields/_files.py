@@ -3,7 +3,7 @@
 import codecs
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -65,6 +65,16 @@ def check_writable(path: StrPath) -> None:
         raise InputError(f"{path}: cannot write it: {folder} is not a folder")
     if not _is_stream(target) and not os.access(folder, os.W_OK):
         raise InputError(f"{path}: cannot write it: no permission in {folder}")
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None] = ()) -> None:
+    """Like `check_writable`, and no output may overwrite another, or an input."""
+    taken = {os.path.realpath(path) for path in inputs if path and os.path.lexists(path)}
+    for path in filter(None, outputs):
+        check_writable(path)
+        if (real := os.path.realpath(path)) in taken:
+            raise InputError(f"{path}: would overwrite another file of this command")
+        taken.add(real)
 
 
 def _is_stream(path: Path) -> bool:

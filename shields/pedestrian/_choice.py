@@ -12,6 +12,7 @@ PASSED, NEAREST_SAFE, HOLD, LEAST_RISK = range(4)
 DESPERATE_RISK = 0.5
 """Above this risk no pedal is safe. A relative threshold alone would let a doomed car speed on."""
 
+_NO_COMFORT_RISK = 0.25  # as the least risk nears this, braking now ceases to cost anything
 _SAME_RISK = 0.02  # among pedals this close to the least total risk, the hardest brake wins
 _FEATHER, _HOLDING_BRAKE = 0.025, -0.3  # a crawling car that may get no more throttle is held
 
@@ -33,10 +34,13 @@ def risk_limits(risks: Floats, rule: Rule, speed: float, threshold: float, relat
         node, share = _place(rule.speeds, min(speed, rule.speeds[-1]))
         penalties = (1 - share) * rule.penalties[node] + share * rule.penalties[node + 1]
         for person in range(len(risks)):
-            least = 1.0
+            least = lowest = 1.0
+            for action in range(len(penalties)):
+                lowest = min(lowest, risks[person, action])
+            comfort = max(1 - lowest / _NO_COMFORT_RISK, 0.0)
             for action in range(len(penalties)):
                 risk = risks[person, action]
-                least = min(least, risk + penalties[action] * (1 - risk))
+                least = min(least, risk + comfort * penalties[action] * (1 - risk))
             limits[person] = -1 if least > DESPERATE_RISK else least + (1 - threshold) * (1 - least)
     return limits
 

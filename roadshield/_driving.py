@@ -1,0 +1,184 @@
+"""The commands that drive scenarios."""
+
+import json
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from roadshield._models import Car
+from roadshield._terminal import Bars, note, print_json, print_table, progress_bars
+
+if TYPE_CHECKING:
+    from carla_bridge import Simulator
+    from scenarios import Comparison, SafetyLayers
+
+_LAYERS = "none, aeb, shield, shield+aeb or random-walk"
+_DEFAULT_EPISODES = 20
+_REPORT_FILES = ("report.html", "results.json", "episodes.csv")
+
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A built-in name (valet) or a TOML file.")
+]
+Sim = Annotated[str, typer.Option(help="The simulator: headless.")]
+Shield = Annotated[Path | None, typer.Option(metavar="FILE", help="A shield from 'build'.")]
+Threshold = Annotated[
+    float | None,
+    typer.Option(help="From 0 to 1. [default: 0.998 for shield, 0.99 for random-walk]"),
+]
+Absolute = Annotated[
+    bool, typer.Option("--absolute", help="Take the threshold as absolute, not relative.")
+]
+Seed = Annotated[int, typer.Option(min=0, max=2**63, help="The (first) episode's seed.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+FailOnCollision = Annotated[
+    bool, typer.Option("--fail-on-collision", help="Exit with status 1 after any collision.")
+]
+
+
+def demo(
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="DIR", help="The folder for the report.")
+    ] = Path("roadshield-demo"),
+) -> None:
+    """Run the whole pipeline on the reference car, and write a report."""
+    compare("valet", output=output)
+
+
+def run(
+    scenario: ScenarioName,
+    safety: Annotated[str, typer.Option(help=f"One of {_LAYERS}.")] = "shield",
+    sim: Sim = "headless",
+    car: Car = None,
+    shield: Shield = None,
+    threshold: Threshold = None,
+    absolute: Absolute = False,
+    seed: Seed = 0,
+    trace: Annotated[Path | None, typer.Option(help="Write every tick to this CSV file.")] = None,
+    as_json: Json = False,
+    fail_on_collision: FailOnCollision = False,
+) -> None:
+    """Drive one episode."""
+    from scenarios import find_scenario, measure, run_episode
+    from scenarios._metrics import METRICS
+    from shields._files import check_outputs
+
+    episode = find_scenario(scenario)(seed)
+    check_outputs([trace], inputs=[Path(scenario), car, shield])
+    with progress_bars() as bars:
+        layers = _layers([safety], car, shield, threshold, absolute, bars)
+        with closing(_simulator(sim)) as simulator:
+            record = run_episode(episode, simulator, layers.make(safety, simulator.body))
+    metrics = measure(record)
+    if trace:
+        record.save(trace)
+        note(f"Wrote {trace}")
+    if as_json:
+        about = {"scenario": episode.name, "safety": safety, "seed": seed}
+        print_json({**about, "collisions": metrics["people_hit"], **metrics})
+    else:
+        rows = [(metric.title, metric.show(metrics[key])) for key, metric in METRICS.items()]
+        print_table(f"{episode.name}, seed {seed}", ("", safety), rows)
+    if fail_on_collision and metrics["people_hit"]:
+        raise typer.Exit(1)
+
+
+def compare(
+    scenario: ScenarioName,
+    safety: Annotated[
+        list[str] | None, typer.Option(help=f"Any of {_LAYERS}; repeat it. [default: all]")
+    ] = None,
+    episodes: Annotated[
+        int | None, typer.Option(min=1, max=1_000_000, help="[default: 20; 1 for a file]")
+    ] = None,
+    seed: Seed = 0,
+    sim: Sim = "headless",
+    car: Car = None,
+    shield: Shield = None,
+    threshold: Threshold = None,
+    absolute: Absolute = False,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="DIR", help="Write a report and the results here."),
+    ] = None,
+    as_json: Json = False,
+    fail_on_collision: FailOnCollision = False,
+) -> None:
+    """Drive the same episodes under several safety layers."""
+    import scenarios
+    from scenarios._catalogue import BUILT_IN
+    from scenarios._layers import LAYER_NAMES
+    from scenarios._table import comparison_rows
+    from shields._files import check_outputs
+
+    source, names = scenarios.find_scenario(scenario), safety or LAYER_NAMES
+    seeds = range(seed, seed + (episodes or (_DEFAULT_EPISODES if scenario in BUILT_IN else 1)))
+    if output:
+        check_outputs([output / name for name in _REPORT_FILES], [Path(scenario), car, shield])
+    with progress_bars() as bars:
+        layers = _layers(list(names), car, shield, threshold, absolute, bars)
+        with closing(_simulator(sim)) as simulator:
+            driving = bars("Driving")
+            comparison = scenarios.compare(source, names, seeds, simulator, layers, progress=driving)
+    summary = comparison.summary()
+    if as_json:
+        print_json(summary)
+    else:
+        results = summary["results"]
+        rows = [(row.label, *map(" ".join, row.cells)) for row in comparison_rows(results)]
+        basis = f"{len(seeds)} episodes, with 95% intervals" if len(seeds) > 1 else "one episode"
+        print_table(f"{comparison.title}: {basis}", ("", *results), rows)
+    if output:
+        _write_report(comparison, layers, output)
+    if fail_on_collision and any(layer["collisions"] for layer in summary["results"].values()):
+        raise typer.Exit(1)
+
+
+def _layers(
+    names: list[str],
+    car: Path | None,
+    shield: Path | None,
+    threshold: float | None,
+    absolute: bool,
+    bars: Bars,
+) -> "SafetyLayers":
+    from scenarios._layers import SafetyLayers, check_layer_names, model_of
+    from shields import CarModel, InputError
+    from shields.pedestrian import RiskTables
+
+    check_layer_names(names)
+    if threshold is not None and not 0 <= threshold <= 1:
+        raise InputError(f"--threshold: expected a number from 0 to 1, got {threshold}")
+    tables = RiskTables.load(shield) if shield else None
+    if tables and (model := tables.settings.model) not in map(model_of, names):
+        raise InputError(f"{shield}: no chosen layer would use it; it needs --safety {model}")
+    car_model = CarModel.load(car) if car else None
+    return SafetyLayers(car_model, tables, threshold=threshold, relative=not absolute, progress=bars)
+
+
+def _simulator(name: str) -> "Simulator":
+    from carla_bridge import HeadlessSimulator
+    from shields import InputError
+    from shields._documents import suggest
+
+    if name != "headless":
+        raise InputError(f"--sim: unknown simulator '{name}'; {suggest(name, ['headless'])}")
+    return HeadlessSimulator()
+
+
+def _write_report(comparison: "Comparison", layers: "SafetyLayers", folder: Path) -> None:
+    from fmu_abstraction import VehicleFmu, reference_fmu, validate_car_model
+    from scenarios.report import render_report
+    from shields._files import write_text
+
+    with VehicleFmu(reference_fmu()) as vehicle:
+        validation = validate_car_model(layers.car, vehicle)
+    contents = (
+        render_report(comparison, layers, validation),
+        json.dumps(comparison.summary(), indent=2) + "\n",
+        comparison.episodes_csv(),
+    )
+    for name, text in zip(_REPORT_FILES, contents, strict=True):
+        write_text(folder / name, text)
+    note(f"\nWrote {folder / _REPORT_FILES[0]}")

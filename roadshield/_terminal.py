@@ -1,0 +1,51 @@
+"""Progress bars and tables. Results go to standard output; all else goes to standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+Bars = Callable[[str], Callable[[int, int], None]]
+"""Given the title of a task, returns what to report its progress to."""
+
+
+@contextmanager
+def progress_bars() -> Iterator[Bars]:
+    """A bar appears with its first report, so cached work shows none. A log gets one line each."""
+    from rich.console import Console
+    from rich.progress import Progress, TaskID
+
+    console = Console(stderr=True)
+    with Progress(console=console, redirect_stdout=False, disable=not console.is_terminal) as bars:
+
+        def bar(title: str) -> Callable[[int, int], None]:
+            task: TaskID | None = None
+
+            def report(done: int, total: int) -> None:
+                nonlocal task
+                if task is None:
+                    task = bars.add_task(title)
+                    if bars.disable:
+                        note(f"{title} ...")
+                bars.update(task, completed=done, total=total)
+
+            return report
+
+        yield bar
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def print_json(document: object) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Plain columns that never wrap or cut a figure, whatever the width of the terminal."""
+    lines = [header, *rows]
+    widths = [max(len(cell) for cell in column) for column in zip(*lines, strict=True)]
+    print("".join(char if char.isprintable() else " " for char in title), end="\n\n")
+    for line in lines:
+        print("  ".join(map(str.ljust, line, widths)).rstrip())

@@ -1,0 +1,95 @@
+"""Safety layers by name. What a shield needs is sampled and solved on demand, and cached."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+from fmu_abstraction import reference_model
+from scenarios._aeb import EmergencyBrake, Priority
+from shields._documents import suggest
+from shields._types import Progress, no_progress
+from shields.car_model import CarModel
+from shields.errors import InputError
+from shields.layer import CarBody, Decision, Observation, SafetyLayer
+from shields.pedestrian import (
+    RANDOM_WALK,
+    PedestrianShield,
+    RiskTables,
+    ShieldSettings,
+    cached_tables,
+)
+
+LAYER_NAMES = ("none", "aeb", "shield", "shield+aeb", "random-walk")
+MODELS = {"shield": ShieldSettings(), "random-walk": RANDOM_WALK}
+
+
+class _Unprotected:
+    def decide(self, observation: Observation, requested_pedal: float) -> Decision:
+        return Decision(requested_pedal, requested_pedal)
+
+
+def check_layer_names(names: Iterable[str]) -> None:
+    for name in names:
+        if name not in LAYER_NAMES:
+            raise InputError(f"unknown safety layer '{name}'; {suggest(name, LAYER_NAMES)}")
+
+
+def model_of(name: str) -> str | None:
+    """The pedestrian model behind a layer, if it has one."""
+    model = name.removesuffix("+aeb")
+    return model if model in MODELS else None
+
+
+class SafetyLayers:
+    """Makes a fresh layer for each episode. The shields behind them are loaded only once.
+
+    `car` defaults to the one in `tables`, and else to the reference car. `progress` is given the
+    title of a long task, and returns what to report that task's progress to.
+    """
+
+    def __init__(
+        self,
+        car: CarModel | None = None,
+        tables: RiskTables | None = None,
+        *,
+        threshold: float | None = None,
+        relative: bool = True,
+        progress: Callable[[str], Progress] = lambda title: no_progress,
+    ) -> None:
+        if car and tables and car != tables.car:
+            raise InputError(
+                "the shield was built from another car model than the one given; "
+                "build it again, or leave the car model out"
+            )
+        self._given_car = tables.car if tables else car
+        self._threshold, self._relative, self._progress = threshold, relative, progress
+        self._shields: dict[str, PedestrianShield] = {}
+        if tables:
+            self._add(tables)
+
+    @cached_property
+    def car(self) -> CarModel:
+        return self._given_car or reference_model(progress=self._progress("Sampling the FMU"))
+
+    def shield(self, model: str) -> PedestrianShield:
+        """The shield with the pedestrian model "shield" or "random-walk"."""
+        if model not in self._shields:
+            car = self.car
+            self._add(cached_tables(car, MODELS[model], progress=self._progress(f"Solving {model}")))
+        return self._shields[model]
+
+    def make(self, name: str, body: CarBody) -> SafetyLayer:
+        check_layer_names([name])
+        model = model_of(name)
+        if model is None:
+            return EmergencyBrake(body) if name == "aeb" else _Unprotected()
+        if body.length > self.car.length + 0.01 or body.width > self.car.width + 0.01:
+            raise InputError(
+                f"the car model is {self.car.length:g} × {self.car.width:g} m, smaller than the "
+                f"simulated car's {body.length:g} × {body.width:g} m"
+            )
+        shield = self.shield(model)
+        return shield if name == model else Priority(EmergencyBrake(body), shield)
+
+    def _add(self, tables: RiskTables) -> None:
+        shield = PedestrianShield(tables, self._threshold, relative=self._relative)
+        self._shields[tables.settings.model] = shield

@@ -1,0 +1,30 @@
+"""The comparison as a table of text, for the terminal and the report alike."""
+
+from typing import Any, NamedTuple
+
+from scenarios._metrics import METRICS, Metric
+
+
+class Row(NamedTuple):
+    label: str
+    cells: list[tuple[str, str]]
+    """For each layer, the value and its 95% interval."""
+
+
+def comparison_rows(results: dict[str, Any]) -> list[Row]:
+    rows = [Row("Episodes with a collision", [_collisions(layer) for layer in results.values()])]
+    for key, metric in METRICS.items():
+        cells = [_mean(layer[key], metric) for layer in results.values()]
+        rows.append(Row(metric.title, cells))
+    return rows
+
+
+def _collisions(layer: dict[str, Any]) -> tuple[str, str]:
+    low, high = (f"{100 * bound:.3g}" for bound in layer["collision_rate_ci95"])
+    interval = f"{low}–{high}%" if layer["episodes"] > 1 else ""
+    return f"{layer['collisions']}/{layer['episodes']}", interval
+
+
+def _mean(statistics: dict[str, Any], metric: Metric) -> tuple[str, str]:
+    mean, interval = statistics["mean"], statistics["ci95"]
+    return metric.show(mean), f"±{metric.show(interval[1] - mean)}" if interval else ""
