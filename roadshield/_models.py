@@ -52,7 +52,7 @@ def build(
     output: Annotated[Path, typer.Option("-o", "--output", help="The shield file to write.")],
     car: Car = None,
     model: Annotated[str, typer.Option(help="Pedestrian model: shield or random-walk.")] = "shield",
-    position_step: Annotated[float, typer.Option(help="Cell size next to the car, in m.")] = 0.5,
+    position_step: Annotated[float | None, typer.Option(help="Cell size next to the car, in m. [default: 0.25; random-walk: 0.5]")] = None,
     speed_step: Annotated[float, typer.Option(help="Cell size at standstill, in m/s.")] = 0.5,
     horizon: Annotated[
         int | None, typer.Option(help="In steps. [default: a stop from top speed, plus 3]")
@@ -67,7 +67,9 @@ def build(
 
     if model not in MODELS:
         raise InputError(f"--model: unknown model '{model}'; {suggest(model, MODELS)}")
-    chosen = {"position_step": position_step, "speed_step": speed_step, "horizon": horizon}
+    chosen = {"speed_step": speed_step, "horizon": horizon}
+    if position_step is not None:
+        chosen["position_step"] = position_step
     settings = validate(ShieldSettings, MODELS[model].model_dump() | chosen, "options")
     check_outputs([output], inputs=[car])
     with progress_bars() as bars:

@@ -8,6 +8,7 @@ from shields._path_frame import ACROSS, ACROSS_SPEED, ALONG, ALONG_SPEED, PERSON
 from shields._types import Floats, kernel
 from shields.layer import (
     FULL_BRAKE,
+    MOVING_SPEED,
     PEDESTRIAN_RADIUS,
     CarBody,
     Decision,
@@ -18,7 +19,7 @@ from shields.layer import (
 )
 
 _LAYER = "aeb"
-_PULL_AWAY_SPEED = 1.5  # a slow car is judged at this speed, or it would creep up in jolts
+_PULL_AWAY_SPEED = 1.5  # once on, it lets go only when this speed is safe; else the car would jolt
 _TUNED_SPEED, _BRAKING = 4.0, 7.0  # a faster car triggers earlier by what its longer stop takes
 _LONGEST_LOOK = 10.0
 
@@ -32,9 +33,10 @@ class EmergencyBrake:
     """
 
     body: CarBody = field(default_factory=CarBody)
-    trigger_time: float = 0.4
-    margin: float = 0.8
-    """Added around the car, in metres."""
+    trigger_time: float = 0.5
+    end_margin: float = 0.2
+    """Added before and behind the car, in metres."""
+    side_margin: float = 0.6
     hold_time: float = 0.0
     """How long it stays on after the threat has gone."""
     _ticks_to_hold: int = field(default=0, init=False)
@@ -43,9 +45,12 @@ class EmergencyBrake:
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
         if doubt := find_doubt(observation, requested_pedal):
             return brake_in_doubt(_LAYER, doubt, requested_pedal)
-        speed = max(observation.speed, _PULL_AWAY_SPEED)
+        if not self._threat and observation.speed <= MOVING_SPEED:
+            return Decision(requested_pedal, requested_pedal)
+        speed = max(observation.speed, _PULL_AWAY_SPEED if self._threat else 0.0)
         trigger = self.trigger_time + max(speed - _TUNED_SPEED, 0) / (2 * _BRAKING)
-        time, person, doubt = time_to_collision(observation, self.body, speed, self.margin, trigger)
+        margins = (self.end_margin, self.side_margin)
+        time, person, doubt = time_to_collision(observation, self.body, speed, trigger, margins)
         if doubt:
             return brake_in_doubt(_LAYER, doubt, requested_pedal)
         if time <= trigger:
@@ -56,6 +61,7 @@ class EmergencyBrake:
             self._ticks_to_hold -= 1
             reason = f"holding the brake for {self._threat}"
         else:
+            self._threat = ""
             return Decision(requested_pedal, requested_pedal)
         return Decision(FULL_BRAKE, requested_pedal, reason, _LAYER, self._threat)
 
@@ -74,14 +80,15 @@ class Priority:
 
 
 def time_to_collision(
-    observation: Observation, body: CarBody, speed: float, margin: float, within: float
+    observation: Observation, body: CarBody, speed: float, within: float, margins: tuple[float, float] = (0.0, 0.0)
 ) -> tuple[float, int, str]:
     """When and whom the car would first touch if all kept their speed, and any cause for doubt."""
     reach = body.length + 10 + speed * min(within, _LONGEST_LOOK)
     sightings, doubt = sight(observation, body, min(reach, 1000.0))
-    around = PEDESTRIAN_RADIUS + margin
+    half_length = body.length / 2 + PEDESTRIAN_RADIUS + margins[0]
+    half_width = body.width / 2 + PEDESTRIAN_RADIUS + margins[1]
     time, person = _first_contact(
-        sightings, float(speed), body.length / 2 + around, body.width / 2 + around
+        sightings, float(speed), half_length, half_width
     )
     return time, person, doubt
 

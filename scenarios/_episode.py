@@ -39,7 +39,7 @@ def run_episode(scenario: Scenario, simulator: Simulator, layer: SafetyLayer) ->
         decision = layer.decide(observation, requested)
 
         limit = LONGEST_TIME_TO_COLLISION
-        time_left = min(time_to_collision(observation, body, state.speed, 0.0, limit)[0], limit)
+        time_left = min(time_to_collision(observation, body, state.speed, limit)[0], limit)
         rows.append(
             (*state[:5], requested, decision.pedal, steering, state.acceleration, progress, time_left)
         )

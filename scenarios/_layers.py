@@ -88,7 +88,17 @@ class SafetyLayers:
                 f"simulated car's {body.length:g} × {body.width:g} m"
             )
         shield = self.shield(model)
-        return shield if name == model else Priority(EmergencyBrake(body), shield)
+        if name == model:
+            return shield
+        # Both guard the same box, or the shield would drive where the AEB slams on the brakes.
+        aeb = EmergencyBrake(body)
+        margins = (aeb.end_margin, aeb.side_margin)
+        return Priority(
+            aeb,
+            PedestrianShield(
+                shield.tables, shield.threshold, relative=shield.relative, clearance=margins
+            ),
+        )
 
     def _add(self, tables: RiskTables) -> None:
         shield = PedestrianShield(tables, self._threshold, relative=self._relative)

@@ -17,7 +17,7 @@ _ROOM_BEHIND = 6.0
 _ALONG_LEVELS = np.array([-1, -0.45, 0, 0.45, 1])
 _ACROSS_LEVELS = np.array([-1, -0.65, -0.42, -0.21, 0, 0.21, 0.42, 0.65, 1])
 # On a graded axis, the distance (or speed) over which a cell grows by its first size.
-_ALONG_DOUBLING, _ACROSS_DOUBLING, _SPEED_DOUBLING = 8.0, 1.0, 16.0
+_AHEAD_DOUBLING, _BEHIND_DOUBLING, _ACROSS_DOUBLING, _SPEED_DOUBLING = 2.5, 1.0, 0.5, 16.0
 
 
 @dataclass(frozen=True)
@@ -71,8 +71,8 @@ def make_grid(car: CarModel, motion: Motion, settings: ShieldSettings) -> Grid:
     half_length, half_width = contact_extents(car)
 
     speeds = outwards(car.top_speed, settings.speed_step, _SPEED_DOUBLING)
-    ahead = outwards(car.top_speed * duration, step, _ALONG_DOUBLING)
-    behind = outwards(_ROOM_BEHIND, step, _ACROSS_DOUBLING)
+    ahead = outwards(car.top_speed * duration, step, _AHEAD_DOUBLING)
+    behind = outwards(_ROOM_BEHIND, step, _BEHIND_DOUBLING)
     beside = np.linspace(-half_length, half_length, math.ceil(half_length / step) + 1)[1:-1]
     inside = np.linspace(0, half_width, math.ceil(half_width / step) + 1)[:-1]
     outside = outwards(max(walk, 2.0), step / 2 if settings.graded else step, _ACROSS_DOUBLING)

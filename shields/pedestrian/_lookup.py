@@ -24,7 +24,7 @@ def pack(tables: RiskTables) -> PackedTables:
 
 
 @kernel
-def look_up(tables: PackedTables, sightings: Floats, kinds: Ints, speed: float) -> Floats:
+def look_up(tables: PackedTables, sightings: Floats, kinds: Ints, speed: float, clearance: tuple[float, float]) -> Floats:
     """Risks by pedestrian and action. Someone sighted twice has the worse of the two."""
     adult, elder, child, nodes, sizes = tables
     risks = np.zeros((len(kinds), adult.shape[1]))
@@ -47,7 +47,8 @@ def look_up(tables: PackedTables, sightings: Floats, kinds: Ints, speed: float) 
             x = along + along_gain * attempt * _OUTRUN_STEP
             y = across + across_gain * attempt * _OUTRUN_STEP
             outwards = across_speed if y >= 0 else -across_speed
-            if _interpolate(table, nodes, sizes, kind, (speed, x, along_speed, abs(y), outwards), risk):
+            x, y = x - min(max(x, -clearance[0]), clearance[0]), max(abs(y) - clearance[1], 0.0)
+            if _interpolate(table, nodes, sizes, kind, (speed, x, along_speed, y, outwards), risk):
                 for action in range(len(risk)):
                     risks[person, action] = max(risks[person, action], risk[action])
     return risks

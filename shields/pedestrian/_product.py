@@ -57,10 +57,14 @@ def build_product(car: CarModel, motion: Motion, settings: ShieldSettings) -> Pr
     along_contact = np.zeros((*travel.shape[:2], len(grid.along), *_contact_shape(along_moves)))
     for speed, action in np.ndindex(travel.shape[:2]):
         covered = travel[speed, action]
-        contact = _contact(grid.along, along_moves, covered, half_length, settings.margin)
+        contact = _contact(grid.along, along_moves, covered, half_length, 0.0)
         along_contact[speed, action] = contact * exposure[speed, action]
     standing = np.zeros_like(_SLICE_EDGES)
-    across_contact = _contact(grid.across, across_moves, standing, half_width, settings.margin)
+    across_contact = np.where(
+        grid.across_speeds[:, None] > 0,  # someone who walks away needs no margin
+        _contact(grid.across, across_moves, standing, half_width, 0.0),
+        _contact(grid.across, across_moves, standing, half_width, settings.margin),
+    )
 
     slices = len(_SLICE_EDGES) - 1
     return ProductMdp(

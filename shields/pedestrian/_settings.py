@@ -41,28 +41,28 @@ _ADULT = Motion(
     position_noise=0.1,
     top_speed=3.0,
     walking_speed=1.3,
-    velocity_noise=0.2,
+    velocity_noise=0.15,
     change_rate=0.03,
     start_rate=0.5,
-    speed_up_rate=2.0,
+    speed_up_rate=6.0,
 )
 _ELDER = Motion(
     position_noise=0.1,
     top_speed=2.4,
     walking_speed=0.9,
-    velocity_noise=0.15,
+    velocity_noise=0.1,
     change_rate=0.03,
     start_rate=0.5,
-    speed_up_rate=2.0,
+    speed_up_rate=6.0,
 )
 _CHILD = Motion(
     position_noise=0.15,
     top_speed=4.0,
     walking_speed=1.6,
-    velocity_noise=0.3,
+    velocity_noise=0.2,
     change_rate=0.05,
     start_rate=0.8,
-    speed_up_rate=2.0,
+    speed_up_rate=6.0,
 )
 
 
@@ -71,7 +71,7 @@ class ShieldSettings(Section):
 
     model: Literal["shield", "random-walk"] = "shield"
     motions: Motions = Motions(adult=_ADULT, elder=_ELDER, child=_CHILD)
-    position_step: Annotated[Number, Field(ge=0.001, le=2)] = 0.5
+    position_step: Annotated[Number, Field(ge=0.001, le=2)] = 0.25
     """The size of the cells next to the car, in m."""
     speed_step: Annotated[Number, Field(ge=0.001, le=2)] = 0.5
     """The size of the cells at standstill, in m/s."""
@@ -80,10 +80,10 @@ class ShieldSettings(Section):
     horizon: Annotated[Count, Field(ge=1, le=1000)] | None = None
     """In steps, the action's own included. By default, a stop from top speed and three more."""
     margin: Annotated[Number, Field(ge=0, le=5)] = 0.25
-    """A pass closer than this, in m, counts as partly a collision."""
+    """Passing closer than this, in m, counts as partly a contact, unless the person is leaving."""
     full_contact_speed: Annotated[Number, Field(ge=0, le=10)] = 2.0
     """From this speed on, contact is a collision for certain; below it, in proportion."""
-    braking_penalty: Annotated[Number, Field(ge=0, lt=1)] = 0.028
+    braking_penalty: Annotated[Number, Field(ge=0, lt=1)] = 0.027
     """The risk charged to a plan for each m/s that full braking takes off."""
     may_accelerate: bool = False
     """Whether the shield may plan on, and apply, more throttle than the driver asks for."""
@@ -96,6 +96,7 @@ RANDOM_WALK = ShieldSettings(
         elder=Motion(position_noise=1.0),
         child=Motion(position_noise=3.0),
     ),
+    position_step=0.5,
     graded=False,
     margin=0.0,
     full_contact_speed=0.0,

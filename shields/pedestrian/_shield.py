@@ -27,11 +27,15 @@ class PedestrianShield:
 
     A pedal is safe for a pedestrian when the chance of avoiding them after it is at least
     `threshold` times that of the best pedal or, if not `relative`, at least `threshold` itself.
+    `clearance` enlarges the car by so many metres at each end, and at each side.
     """
 
     def __init__(
-        self, tables: RiskTables, threshold: float | None = None, *, relative: bool = True
+        self, tables: RiskTables, threshold: float | None = None, *, relative: bool = True, clearance: tuple[float, float] = (0.0, 0.0)
     ) -> None:
+        if len(clearance) != 2 or not all(0 <= room <= 20 for room in clearance):
+            raise InputError(f"clearance: expected two lengths from 0 to 20 m, got {clearance}")
+        self._clearance = (float(clearance[0]), float(clearance[1]))
         self._tables = tables
         self.threshold = (
             _DEFAULT_THRESHOLDS[tables.settings.model] if threshold is None else threshold
@@ -102,7 +106,7 @@ class PedestrianShield:
         if doubt:
             return np.empty(0), doubt
         kinds = np.ascontiguousarray(observation.pedestrians.kinds, np.int64)
-        return look_up(self._packed, sightings, kinds, speed), ""
+        return look_up(self._packed, sightings, kinds, speed, self._clearance), ""
 
     def _doubt_beyond_model(self, observation: Observation, sightings: Floats) -> str:
         """Too fast for the tables, anyone ahead is a doubt: within the grid, scaled to the speed."""
