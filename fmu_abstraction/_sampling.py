@@ -36,8 +36,8 @@ def sample_car(
     for stop in compare_stops(model, vehicle):
         if stop.model_distance < stop.fmu_distance:
             raise SimulationError(
-                f"{vehicle.name}: from {stop.speed:.2f} m/s the FMU needs {stop.fmu_distance:.3f} m "
-                f"to stop, but its model only {stop.model_distance:.3f} m; take more samples"
+                f"{vehicle.name}: from {stop.speed:.2f} m/s the FMU needs {stop.fmu_distance:.3f} "
+                f"m to stop, but its model only {stop.model_distance:.3f} m; take more samples"
             )
     return model, probes
 

@@ -88,7 +88,9 @@ def _predict(model: CarModel, probes: Probes) -> Floats:
     pedals = model.pedals
     lower = np.minimum(np.searchsorted(pedals, probes.pedal, "right"), len(pedals) - 1) - 1
     predictions = np.zeros((2, len(lower)))
-    for index, (speed, pedal, low) in enumerate(zip(probes.speed, probes.pedal, lower, strict=True)):
+    for index, (speed, pedal, low) in enumerate(
+        zip(probes.speed, probes.pedal, lower, strict=True)
+    ):
         share = (pedal - pedals[low]) / (pedals[low + 1] - pedals[low])
         for action, weight in ((low, 1 - share), (low + 1, share)):
             advance, speeds = model.step(speed, action)

@@ -120,7 +120,9 @@ def compare(
         layers = _layers(list(names), car, shield, threshold, absolute, bars)
         with closing(_simulator(sim)) as simulator:
             driving = bars("Driving")
-            comparison = scenarios.compare(source, names, seeds, simulator, layers, progress=driving)
+            comparison = scenarios.compare(
+                source, names, seeds, simulator, layers, progress=driving
+            )
     summary = comparison.summary()
     if as_json:
         print_json(summary)
@@ -154,7 +156,9 @@ def _layers(
     if tables and (model := tables.settings.model) not in map(model_of, names):
         raise InputError(f"{shield}: no chosen layer would use it; it needs --safety {model}")
     car_model = CarModel.load(car) if car else None
-    return SafetyLayers(car_model, tables, threshold=threshold, relative=not absolute, progress=bars)
+    return SafetyLayers(
+        car_model, tables, threshold=threshold, relative=not absolute, progress=bars
+    )
 
 
 def _simulator(name: str) -> "Simulator":

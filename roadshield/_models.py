@@ -52,7 +52,10 @@ def build(
     output: Annotated[Path, typer.Option("-o", "--output", help="The shield file to write.")],
     car: Car = None,
     model: Annotated[str, typer.Option(help="Pedestrian model: shield or random-walk.")] = "shield",
-    position_step: Annotated[float | None, typer.Option(help="Cell size next to the car, in m. [default: 0.25; random-walk: 0.5]")] = None,
+    position_step: Annotated[
+        float | None,
+        typer.Option(help="Cell size next to the car, in m. [default: 0.25; random-walk: 0.5]"),
+    ] = None,
     speed_step: Annotated[float, typer.Option(help="Cell size at standstill, in m/s.")] = 0.5,
     horizon: Annotated[
         int | None, typer.Option(help="In steps. [default: a stop from top speed, plus 3]")

@@ -8,7 +8,10 @@ import typer
 from roadshield import _driving, _models
 
 app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
 for command in (_driving.demo, _models.sample, _models.build, _driving.run, _driving.compare):
     app.command()(command)

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass, field
 
 from carla_bridge.simulator import TICK
+from shields._kernels import kernel
 from shields._path_frame import ACROSS, ACROSS_SPEED, ALONG, ALONG_SPEED, PERSON, sight
-from shields._types import Floats, kernel
+from shields._types import Floats
 from shields.layer import (
     FULL_BRAKE,
     MOVING_SPEED,
@@ -45,15 +46,13 @@ class EmergencyBrake:
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
         if doubt := find_doubt(observation, requested_pedal):
             return brake_in_doubt(_LAYER, doubt, requested_pedal)
-        if not self._threat and observation.speed <= MOVING_SPEED:
-            return Decision(requested_pedal, requested_pedal)
         speed = max(observation.speed, _PULL_AWAY_SPEED if self._threat else 0.0)
         trigger = self.trigger_time + max(speed - _TUNED_SPEED, 0) / (2 * _BRAKING)
         margins = (self.end_margin, self.side_margin)
         time, person, doubt = time_to_collision(observation, self.body, speed, trigger, margins)
         if doubt:
             return brake_in_doubt(_LAYER, doubt, requested_pedal)
-        if time <= trigger:
+        if time <= trigger and speed > MOVING_SPEED:
             self._threat = observation.pedestrians.names[person]
             self._ticks_to_hold = round(self.hold_time / TICK)
             reason = f"about to hit {self._threat}"
@@ -80,16 +79,18 @@ class Priority:
 
 
 def time_to_collision(
-    observation: Observation, body: CarBody, speed: float, within: float, margins: tuple[float, float] = (0.0, 0.0)
+    observation: Observation,
+    body: CarBody,
+    speed: float,
+    within: float,
+    margins: tuple[float, float] = (0.0, 0.0),
 ) -> tuple[float, int, str]:
     """When and whom the car would first touch if all kept their speed, and any cause for doubt."""
     reach = body.length + 10 + speed * min(within, _LONGEST_LOOK)
     sightings, doubt = sight(observation, body, min(reach, 1000.0))
     half_length = body.length / 2 + PEDESTRIAN_RADIUS + margins[0]
     half_width = body.width / 2 + PEDESTRIAN_RADIUS + margins[1]
-    time, person = _first_contact(
-        sightings, float(speed), half_length, half_width
-    )
+    time, person = _first_contact(sightings, float(speed), half_length, half_width)
     return time, person, doubt
 
 

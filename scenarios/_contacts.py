@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from shields._types import Floats, Ints, kernel
+from shields._kernels import kernel
+from shields._types import Floats, Ints
 from shields.layer import MOVING_SPEED, PEDESTRIAN_RADIUS
 
 _RESOLUTION = 0.01  # m of relative movement between two tests

@@ -41,7 +41,15 @@ def run_episode(scenario: Scenario, simulator: Simulator, layer: SafetyLayer) ->
         limit = LONGEST_TIME_TO_COLLISION
         time_left = min(time_to_collision(observation, body, state.speed, limit)[0], limit)
         rows.append(
-            (*state[:5], requested, decision.pedal, steering, state.acceleration, progress, time_left)
+            (
+                *state[:5],
+                requested,
+                decision.pedal,
+                steering,
+                state.acceleration,
+                progress,
+                time_left,
+            )
         )
         decisions.append(decision)
         people.append(state.pedestrians.states[:, :2])

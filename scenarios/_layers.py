@@ -74,7 +74,9 @@ class SafetyLayers:
         """The shield with the pedestrian model "shield" or "random-walk"."""
         if model not in self._shields:
             car = self.car
-            self._add(cached_tables(car, MODELS[model], progress=self._progress(f"Solving {model}")))
+            self._add(
+                cached_tables(car, MODELS[model], progress=self._progress(f"Solving {model}"))
+            )
         return self._shields[model]
 
     def make(self, name: str, body: CarBody) -> SafetyLayer:

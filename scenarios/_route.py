@@ -31,7 +31,10 @@ class Route:
         index = min(max(round(distance / SPACING), 0), len(self.points) - 1)
         cos, sin = math.cos(self.courses[index]), math.sin(self.courses[index])
         forward = distance - index * SPACING
-        place: Floats = self.points[index] + (forward * cos - left * sin, forward * sin + left * cos)
+        place: Floats = self.points[index] + (
+            forward * cos - left * sin,
+            forward * sin + left * cos,
+        )
         return place
 
     def locate(self, x: float, y: float, start: int) -> tuple[int, float, float]:
@@ -60,7 +63,7 @@ def plan_route(corners: Points) -> Route:
     guide = np.vstack([guide, guide[-1] + 100 * leg / np.hypot(*leg)])
     stations = np.r_[stations, total + 100]
     even = np.arange(0, total + 100, SPACING)
-    line = (np.interp(even, stations, guide[:, 0]) + 1j * np.interp(even, stations, guide[:, 1]))
+    line = np.interp(even, stations, guide[:, 0]) + 1j * np.interp(even, stations, guide[:, 1])
     marks: list[complex] = line.tolist()
 
     here, course = marks[0], math.atan2(*(distinct[1] - distinct[0])[::-1])

@@ -41,7 +41,9 @@ def _check_route(corners: Points) -> Points:
     return corners
 
 
-_Track = tuple[Annotated[tuple[_Coordinate, _Coordinate, _Coordinate], _shaped("time", "x", "y")], ...]
+_Track = tuple[
+    Annotated[tuple[_Coordinate, _Coordinate, _Coordinate], _shaped("time", "x", "y")], ...
+]
 
 
 def _check_track(track: _Track) -> _Track:
@@ -86,7 +88,9 @@ class Scenario(Section):
             )
         for name, count in Counter(self._names()).items():
             if count > 1:
-                raise ValueError(f"pedestrians: expected distinct names, got {name!r} {count} times")
+                raise ValueError(
+                    f"pedestrians: expected distinct names, got {name!r} {count} times"
+                )
         return self
 
     @classmethod

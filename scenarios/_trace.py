@@ -29,7 +29,7 @@ _DECISION_COLUMNS = ("layer", "pedestrian", "requested_risk", "applied_risk", "r
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """One row per tick: the state then, and the pedals from then on. `trace["speed"]` is a column."""
+    """One row per tick: the state, and the pedals from then on. `trace["x"]` is a column."""
 
     rows: Floats
     decisions: tuple[Decision, ...]

@@ -48,7 +48,9 @@ class _Walk:
     def passing(self, point: Floats, time: float) -> Floats:
         """The track, shifted in time so that it first passes `point` at `time`."""
         times = np.arange(0, self.rows[-1, 0], 0.02)
-        places = np.column_stack([np.interp(times, self.rows[:, 0], self.rows[:, i]) for i in (1, 2)])
+        places = np.column_stack(
+            [np.interp(times, self.rows[:, 0], self.rows[:, i]) for i in (1, 2)]
+        )
         distances = np.hypot(*(places - point).T)
         first = times[np.argmax(distances <= distances.min() + 0.05)]
         shifted: Floats = self.rows + np.array([time - first, 0, 0])
@@ -79,7 +81,9 @@ def _starting_late(
     return _cross(random, kind, route, distance, time, away=random.uniform(2.5, 4))
 
 
-def _turning_back(random: _Random, kind: Kind, route: Route, distance: float, time: float) -> Floats:
+def _turning_back(
+    random: _Random, kind: Kind, route: Route, distance: float, time: float
+) -> Floats:
     """Turns anywhere from the near edge of the lane to well beyond it."""
     side = random.choice((-1, 1))
     start = route.place(distance, side * random.uniform(4, 7))

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from shields._types import Floats, kernel
+from shields._kernels import kernel
+from shields._types import Floats
 from shields.layer import CarBody, Observation
 
 # The columns of a sighting. ACROSS is never negative, and ACROSS_SPEED is positive outwards.
@@ -135,7 +136,9 @@ def _direction(points: Floats, index: int) -> tuple[float, float, float]:
 
 
 @kernel
-def _add_tangents_and_swing(corridor: Floats, heading: float, length: float, spacing: float) -> None:
+def _add_tangents_and_swing(
+    corridor: Floats, heading: float, length: float, spacing: float
+) -> None:
     """On a bend the nose swings out and the flank cuts in, as the rear axle trails the centre."""
     last = len(corridor) - 1
     for point in range(last + 1):
@@ -161,7 +164,9 @@ def _add_tangents_and_swing(corridor: Floats, heading: float, length: float, spa
 
 
 @kernel
-def _project(corridor: Floats, states: Floats, age: float, heading: float, spacing: float) -> Floats:
+def _project(
+    corridor: Floats, states: Floats, age: float, heading: float, spacing: float
+) -> Floats:
     sightings = np.empty((_MOST_SIGHTINGS_EACH * len(states), 5))
     count, points = 0, len(corridor)
     # A person is ahead of a point when the dot product with its tangent exceeds the point's own.

@@ -37,7 +37,9 @@ def _run(layer: str, trace: Trace) -> dict[str, Any]:
         "names": trace.names,
         "people": _rounded(trace.people[::stride].swapaxes(0, 1)),
         "risks": [
-            None if (risk := d.requested_risk) is None else np.round([risk, d.applied_risk or 0], 4).tolist()
+            None
+            if (risk := d.requested_risk) is None
+            else np.round([risk, d.applied_risk or 0], 4).tolist()
             for d in trace.decisions[::stride]
         ],
         "interventions": _interventions(trace),

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shields._types import Floats, kernel
+from shields._kernels import kernel
+from shields._types import Floats
 from shields.layer import MOVING_SPEED
 
 PASSED, NEAREST_SAFE, HOLD, LEAST_RISK = range(4)
@@ -27,7 +28,9 @@ class Rule(NamedTuple):
 
 
 @kernel
-def risk_limits(risks: Floats, rule: Rule, speed: float, threshold: float, relative: bool) -> Floats:
+def risk_limits(
+    risks: Floats, rule: Rule, speed: float, threshold: float, relative: bool
+) -> Floats:
     """The most risk that each pedestrian's shield accepts."""
     limits = np.full(len(risks), 1 - threshold)
     if relative and threshold > 0:

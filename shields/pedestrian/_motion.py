@@ -25,7 +25,7 @@ class Moves:
 
 def axis_moves(motion: Motion, levels: Floats, time_step: float) -> Moves:
     if len(levels) == 1:
-        draws = np.linspace(-4, 4, 41)
+        draws = np.linspace(-4, 4, 161)
         weights = np.exp(-(draws**2) / 2)
         steps = motion.position_noise * time_step * draws
         return Moves(steps[None, None], (weights / weights.sum())[None, None])
@@ -47,7 +47,7 @@ def _gradual_changes(motion: Motion, levels: Floats, time_step: float) -> Floats
     chain = np.eye(len(levels))
     gaps = np.diff(levels)
     variance = motion.velocity_noise**2 * time_step
-    for level in np.flatnonzero(levels):
+    for level in np.flatnonzero(levels).tolist():
         below, above = gaps[max(level - 1, 0)], gaps[min(level, len(gaps) - 1)]
         for neighbour, gap in ((level - 1, below), (level + 1, above)):
             if 0 <= neighbour < len(levels):
@@ -70,11 +70,12 @@ def _sudden_changes(motion: Motion, levels: Floats, time_step: float) -> Floats:
         np.add.at(new_course, lower + 1, share / 2 * upper_share)
     stop_or_turn = _STOP_SHARE * (levels == 0) + (1 - _STOP_SHARE) * new_course
     first_steps = 0.5 * (np.abs(np.arange(len(levels)) - len(levels) // 2) == 1)
-    return np.where(
+    chances: Floats = np.where(
         (levels == 0)[:, None],
         _chance(motion.start_rate, time_step) * first_steps,
         _chance(motion.change_rate, time_step) * stop_or_turn,
     )
+    return chances
 
 
 def _chance(rate: float, duration: float) -> float:

@@ -82,7 +82,7 @@ def build_product(car: CarModel, motion: Motion, settings: ShieldSettings) -> Pr
 
 
 def _car_moves(car: CarModel, speeds: Floats) -> tuple[Floats, Floats, Floats]:
-    """By speed and action: the next speed's odds, travel to each slice edge, speed in each slice."""
+    """By speed and action: the next speed's odds, and each slice's travel and mean speed."""
     next_speed = np.zeros((len(speeds), len(car.pedals), len(speeds)))
     travel = np.zeros((len(speeds), len(car.pedals), len(_SLICE_EDGES)))
     edge_speeds, capacity = np.zeros_like(travel), car.braking_capacity()

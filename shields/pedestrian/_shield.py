@@ -31,7 +31,12 @@ class PedestrianShield:
     """
 
     def __init__(
-        self, tables: RiskTables, threshold: float | None = None, *, relative: bool = True, clearance: tuple[float, float] = (0.0, 0.0)
+        self,
+        tables: RiskTables,
+        threshold: float | None = None,
+        *,
+        relative: bool = True,
+        clearance: tuple[float, float] = (0.0, 0.0),
     ) -> None:
         if len(clearance) != 2 or not all(0 <= room <= 20 for room in clearance):
             raise InputError(f"clearance: expected two lengths from 0 to 20 m, got {clearance}")
@@ -64,7 +69,7 @@ class PedestrianShield:
         self._threshold = float(value)
 
     def allowed_pedals(self, observation: Observation) -> tuple[float, ...]:
-        """Those of the car model's pedals that are safe for everyone; at the least, the fallback."""
+        """Those of the car model's pedals that are safe for everyone, or else the fallback."""
         risks, doubt = self._risks(observation, FULL_BRAKE)
         if not doubt:
             limits = risk_limits(risks, *self._criterion(observation))
@@ -106,10 +111,12 @@ class PedestrianShield:
         if doubt:
             return np.empty(0), doubt
         kinds = np.ascontiguousarray(observation.pedestrians.kinds, np.int64)
-        return look_up(self._packed, sightings, kinds, speed, self._clearance), ""
+        return look_up(
+            *self._packed, len(self._rule.pedals), sightings, kinds, speed, self._clearance
+        ), ""
 
     def _doubt_beyond_model(self, observation: Observation, sightings: Floats) -> str:
-        """Too fast for the tables, anyone ahead is a doubt: within the grid, scaled to the speed."""
+        """Too fast for the tables, anyone ahead within the grid, scaled up, is a doubt."""
         scale = min(observation.speed / self._top_speed, _MOST_REACH)
         grids = self._tables.grids
         near = (

@@ -1,11 +1,13 @@
 """Bounded-horizon value iteration on the staged MDP: the least risk after each first action."""
 
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from shields._types import Floats, Floats32, Ints, Progress, kernel, no_progress
+from shields._kernels import inlined_kernel, kernel
+from shields._types import Floats, Floats32, Ints
 from shields.pedestrian._product import ProductMdp
 
 _Chain = tuple[Ints, Ints, Floats]
@@ -15,8 +17,8 @@ _NEGLIGIBLE_RISK = 1e-8  # stored as 0, which lets a shield file compress
 _BLOCK = 64  # along states transposed at a time, so that they stay in the processor's cache
 
 
-def solve(mdp: ProductMdp, progress: Progress = no_progress) -> Floats32:
-    """The risk of each action, with the axes of the grid and then the action."""
+def solve(mdp: ProductMdp, table: Floats32, after_step: Callable[[], None] = lambda: None) -> None:
+    """Fill `table` with risks. It has the axes of the grid, and then the action."""
     speeds, actions = mdp.next_speed.shape[:2]
     shape = (speeds, mdp.along_chain.shape[0], mdp.across_chain.shape[0])
     car = (mdp.next_speed, mdp.shift_node, mdp.shift_weights, mdp.along_contact, mdp.across_contact)
@@ -26,7 +28,7 @@ def solve(mdp: ProductMdp, progress: Progress = no_progress) -> Floats32:
     )
     # Both hold the risk that is left just after the car's stage, one step apart.
     later, sooner = np.zeros(shape), np.empty(shape)
-    risks = np.empty((*shape, actions), np.float32)
+    risks = table.reshape(*shape, actions)
 
     def step_back(speed: int) -> None:
         _step_back(speed, car, along, across, mdp.penalties[speed], later, sooner[speed])
@@ -35,13 +37,12 @@ def solve(mdp: ProductMdp, progress: Progress = no_progress) -> Floats32:
         _first_step(speed, car, later, risks[speed])
 
     with ThreadPoolExecutor(os.cpu_count()) as threads:
-        for step in range(1, mdp.horizon):
+        for _ in range(1, mdp.horizon):
             list(threads.map(step_back, range(speeds)))
             later, sooner = sooner, later
-            progress(step, mdp.horizon)
+            after_step()
         list(threads.map(finish, range(speeds)))
-    progress(mdp.horizon, mdp.horizon)
-    return risks.reshape(*mdp.grid.shape, actions)
+    after_step()
 
 
 @kernel
@@ -89,7 +90,7 @@ def _first_step(speed: int, car: _CarStage, later: Floats, risks: Floats32) -> N
                 risks[state, index, action] = min(value, 1.0) if value > _NEGLIGIBLE_RISK else 0.0
 
 
-@kernel
+@inlined_kernel
 def _car_stage(
     speed: int, action: int, state: int, car: _CarStage, later: Floats, risk: Floats
 ) -> None:

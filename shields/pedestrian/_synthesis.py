@@ -1,5 +1,6 @@
 """From a car model to risk tables."""
 
+from itertools import count
 from pathlib import Path
 
 from shields import car_model, layer
@@ -9,7 +10,7 @@ from shields.car_model import CarModel
 from shields.layer import KINDS
 from shields.pedestrian._grid import choose_horizon, make_grid
 from shields.pedestrian._settings import ShieldSettings
-from shields.pedestrian._tables import RiskTables, check_table_size
+from shields.pedestrian._tables import RiskTables, allocate
 
 
 def synthesise(
@@ -22,16 +23,14 @@ def synthesise(
 
     settings = settings or ShieldSettings()
     motions = [settings.motions.of(kind) for kind in KINDS]
-    grids = [make_grid(car, motion, settings) for motion in motions]
-    check_table_size(grids, car, "the grid")
-    risks = []
-
-    def report(step: int, steps: int) -> None:
-        progress(len(risks) * steps + step, len(KINDS) * steps)
-
-    for motion in motions:
-        risks.append(solve(build_product(car, motion, settings), report))
-    return RiskTables(car, settings, choose_horizon(car, settings), tuple(grids), tuple(risks))
+    grids = tuple(make_grid(car, motion, settings) for motion in motions)
+    horizon = choose_horizon(car, settings)
+    tables = RiskTables(car, settings, horizon, grids, allocate(grids, car, "the grid"))
+    steps = count(1)
+    for motion, risks in zip(motions, tables.risks, strict=True):
+        mdp = build_product(car, motion, settings)
+        solve(mdp, risks, after_step=lambda: progress(next(steps), len(KINDS) * horizon))
+    return tables
 
 
 def cached_tables(
@@ -39,10 +38,15 @@ def cached_tables(
 ) -> RiskTables:
     """Like `synthesise`, but solved only once for the same car, settings and code."""
     settings = settings or ShieldSettings()
-    code = [*sorted(Path(__file__).parent.glob("*.py")), Path(car_model.__file__)]
-    inputs = [car.model_dump_json(), settings.model_dump_json(), Path(layer.__file__), *code]
+    code = [
+        *sorted(Path(__file__).parent.glob("*.py")),
+        Path(car_model.__file__),
+        Path(layer.__file__),
+    ]
     return load_or_make(
-        cache_path(f"{settings.model}.shield", inputs),
+        cache_path(
+            f"{settings.model}.shield", [car.model_dump_json(), settings.model_dump_json(), *code]
+        ),
         RiskTables.load,
         lambda: synthesise(car, settings, progress=progress),
     )

@@ -1,7 +1,6 @@
 """Solved risks for every kind of pedestrian, and the file that holds them."""
 
 import json
-import math
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,7 +23,7 @@ _MANIFEST = "manifest.json"
 MAX_TABLE_BYTES = 2 * 2**30
 
 
-def check_table_size(grids: list[Grid], car: CarModel, source: StrPath) -> None:
+def allocate(grids: tuple[Grid, ...], car: CarModel, source: StrPath) -> Floats32:
     states = sum(grid.size for grid in grids)
     size = 4 * states * len(car.pedals)
     if size > MAX_TABLE_BYTES:
@@ -32,6 +31,7 @@ def check_table_size(grids: list[Grid], car: CarModel, source: StrPath) -> None:
             f"{source}: {states:,} states need {size / 2**30:,.1f} GB, above the limit of "
             f"{MAX_TABLE_BYTES / 2**30:g} GB; choose a larger position step or speed step"
         )
+    return np.empty(size // 4, np.float32)
 
 
 class _Axes(Section):
@@ -66,8 +66,16 @@ class RiskTables:
     horizon: int
     grids: tuple[Grid, ...]
     """One for each of `KINDS`."""
-    risks: tuple[Floats32, ...]
-    """One for each of `KINDS`, with the axes of its grid and then the car's pedals."""
+    values: Floats32
+    """All of `risks`, flat and one after another."""
+
+    @property
+    def risks(self) -> tuple[Floats32, ...]:
+        """One table for each of `KINDS`, with the axes of its grid and then the car's pedals."""
+        actions = len(self.car.pedals)
+        parts = np.split(self.values, np.cumsum([grid.size * actions for grid in self.grids[:-1]]))
+        shapes = [(*grid.shape, actions) for grid in self.grids]
+        return tuple(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True))
 
     def save(self, path: StrPath) -> None:
         manifest = {
@@ -110,15 +118,15 @@ class RiskTables:
         with archive.open(_MANIFEST) as member:
             text = member.read(MAX_TEXT_BYTES).decode()
         manifest = validate(_Manifest, parse_versioned_json(text, path, _FORMAT, _VERSION), path)
-        grids = [Grid(*(np.array(nodes) for _, nodes in manifest.grids[kind])) for kind in KINDS]
-        check_table_size(grids, manifest.car, path)
-        tables = []
-        for kind, grid in zip(KINDS, grids, strict=True):
-            shape = (*grid.shape, len(manifest.car.pedals))
-            if archive.getinfo(f"{kind}.f32").file_size != 4 * math.prod(shape):
+        grids = tuple(Grid(*(np.array(axis) for _, axis in manifest.grids[k])) for k in KINDS)
+        values = allocate(grids, manifest.car, path)
+        tables = cls(manifest.car, manifest.settings, manifest.horizon, grids, values)
+        for kind, risks in zip(KINDS, tables.risks, strict=True):
+            if archive.getinfo(f"{kind}.f32").file_size != risks.nbytes:
                 raise ValueError(f"the {kind} table does not fit its grid")
-            risks = np.frombuffer(archive.read(f"{kind}.f32"), "<f4").astype(np.float32)
+            with archive.open(f"{kind}.f32") as member:
+                for part in risks:
+                    part.ravel()[:] = np.frombuffer(member.read(part.nbytes), "<f4")
             if not (risks.min() >= 0 and risks.max() <= 1):
                 raise ValueError(f"the {kind} table holds values that are no probabilities")
-            tables.append(risks.reshape(shape))
-        return cls(manifest.car, manifest.settings, manifest.horizon, tuple(grids), tuple(tables))
+        return tables

@@ -1,0 +1,89 @@
+"""The time of one decision, for one pedestrian and for a hundred.
+
+Everyone is within the shield's range, on a bend. A random scene plays for two seconds at 20 Hz.
+`seconds` is the median for a hundred; the baseline of `ratio` decides for each of them in turn.
+"""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+from timing import options, require, show
+
+from fmu_abstraction import reference_model
+from shields import Observation, Pedestrians
+from shields.pedestrian import PedestrianShield, cached_tables
+
+SCENES, TICKS, REQUEST = 50, 40, 0.3
+
+
+def scene(random, count):
+    angles = np.arange(0, 90, 0.5) / 80
+    path = 80 * np.column_stack([np.sin(angles), 1 - np.cos(angles)])
+    places = path[random.integers(30, 100, count)] + random.uniform(-1, 1, (count, 2)) * (1, 6)
+    states = np.hstack([places, random.uniform(-1.5, 1.5, (count, 2))])
+    people = Pedestrians([str(n) for n in range(count)], random.integers(0, 3, count), states)
+    return Observation(0.0, 0.0, 0.0, random.uniform(3, 8), 0.0, people, path)
+
+
+def play(start):
+    for tick in range(TICKS):
+        elapsed, states = 0.05 * tick, start.pedestrians.states.copy()
+        states[:, :2] += elapsed * states[:, 2:]
+        angle = start.speed * elapsed / 80
+        x, y = 80 * math.sin(angle), 80 * (1 - math.cos(angle))
+        people = replace(start.pedestrians, states=states)
+        path = start.path[int(160 * angle) :]
+        yield replace(start, x=x, y=y, heading=angle, pedestrians=people, path=path)
+
+
+def one_by_one(observation):
+    people = observation.pedestrians
+    for n, name in enumerate(people.names):
+        alone = Pedestrians([name], people.kinds[n : n + 1], people.states[n : n + 1])
+        yield replace(observation, pedestrians=alone)
+
+
+def times(shield, observations):
+    taken = []
+    for observation in observations:
+        start = time.perf_counter()
+        shield.decide(observation, REQUEST)
+        taken.append(time.perf_counter() - start)
+    return taken
+
+
+def main():
+    chosen = options(__doc__, runs=5)
+    shield = PedestrianShield(cached_tables(reference_model()))
+    random = np.random.default_rng(0)
+    singles, crowds = (
+        [tick for _ in range(SCENES) for tick in play(scene(random, count))] for count in (1, 100)
+    )
+
+    in_turn = []
+    for crowd in crowds[::TICKS]:
+        people = list(one_by_one(crowd))
+        safe = set.intersection(*(set(shield.allowed_pedals(person)) for person in people))
+        require(not safe or safe == set(shield.allowed_pedals(crowd)), "not the intersection")
+        in_turn.append(sum(times(shield, people)))
+
+    one, hundred = [], []
+    for _ in range(chosen.runs):
+        one += times(shield, singles)
+        hundred += times(shield, crowds)
+    results = {
+        "seconds": np.median(hundred),
+        "ratio": np.median(in_turn) / np.median(hundred),
+        "hundred_over_one": np.median(hundred) / np.median(one),
+        "median_seconds_1": np.median(one),
+        "p99_seconds_1": np.percentile(one, 99),
+        "median_seconds_100": np.median(hundred),
+        "p99_seconds_100": np.percentile(hundred, 99),
+    }
+    show(results, chosen.json)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,39 @@
+"""What all benchmarks share: timing, and the way they print."""
+
+import argparse
+import json
+import statistics
+import time
+
+
+def options(description, *, runs):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument(
+        "--runs", type=int, default=runs, help="how many runs to take the median of"
+    )
+    return parser.parse_args()
+
+
+def median_time(work, runs):
+    """The median of the times that `work` takes, and its last result."""
+    times = []
+    for _ in range(runs):
+        result = None  # or two results would be in memory at once
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times), result
+
+
+def require(holds, what):
+    if not holds:
+        raise SystemExit(f"the results are wrong: {what}")
+
+
+def show(results, as_json):
+    if as_json:
+        print(json.dumps(results))
+    else:
+        for name, value in results.items():
+            print(f"{name:32}{value:,}" if isinstance(value, int) else f"{name:32}{value:.4g}")

@@ -1,0 +1,41 @@
+"""Short ways to write the observations and scenarios that tests need."""
+
+import numpy as np
+
+from scenarios import Scenario
+from shields import Observation, Pedestrians
+
+SMALL_SCENARIO = """\
+name = "Adult crosses from the right"
+duration = 20.0
+
+[ego]
+route = [[0, 0], [120, 0]]
+speed = 4.0
+cruise_speed = 4.0
+
+[[pedestrians]]
+kind = "adult"
+track = [[0, 30, -9], [12, 30, 7]]
+"""
+
+
+def observe(speed, *people, kind=0, **more):
+    """A car at the origin, heading along x. Each person is x, y and perhaps a velocity."""
+    states = np.array([(*person, 0, 0)[:4] for person in people], float).reshape(-1, 4)
+    crowd = Pedestrians([f"p{n}" for n in range(len(people))], np.full(len(people), kind), states)
+    fields = {"x": 0.0, "y": 0.0, "heading": 0.0, "acceleration": 0.0} | more
+    return Observation(speed=speed, pedestrians=crowd, **fields)
+
+
+def scenario(speed, *tracks, route=((0, 0), (900, 0)), duration=20, kind="adult"):
+    return Scenario(
+        name="test",
+        duration=duration,
+        ego={"route": route, "speed": speed, "cruise_speed": speed},
+        pedestrians=[{"kind": kind, "track": track} for track in tracks],
+    )
+
+
+def standing(x, y):
+    return [(0, x, y)]
