@@ -9,7 +9,7 @@ from timing import median_time, options, require, show
 
 from fmu_abstraction import SamplingPlan, VehicleFmu, reference_fmu
 from fmu_abstraction._probes import take_probes
-from fmu_abstraction._vehicle import STEP
+from fmu_abstraction.vehicle import STEP
 
 
 def ours():

@@ -1,6 +1,25 @@
-"""Simulators behind one small protocol."""
+"""Simulators behind one small protocol, and the shield for users' own CARLA scripts.
 
+The `carla` module is imported only when something needs it.
+"""
+
+from carla_bridge._calibration import CarlaVehicle
+from carla_bridge._carla_simulator import CarlaSimulator
 from carla_bridge._headless import HeadlessSimulator
+from carla_bridge._session import CarlaServer
+from carla_bridge._vehicle_shield import VehicleShield
+from carla_bridge.mock import MockServer
 from carla_bridge.simulator import Scene, Simulator, Snapshot, Walker
 
-__all__ = ["HeadlessSimulator", "Scene", "Simulator", "Snapshot", "Walker"]
+__all__ = [
+    "CarlaServer",
+    "CarlaSimulator",
+    "CarlaVehicle",
+    "HeadlessSimulator",
+    "MockServer",
+    "Scene",
+    "Simulator",
+    "Snapshot",
+    "VehicleShield",
+    "Walker",
+]

@@ -4,7 +4,7 @@ import numpy as np
 
 from carla_bridge.simulator import TICK, Scene, Snapshot
 from fmu_abstraction import VehicleFmu, reference_fmu
-from fmu_abstraction._vehicle import STEP, VehicleState
+from fmu_abstraction.vehicle import STEP, VehicleState
 from shields.errors import SimulationError
 from shields.layer import CarBody, Pedestrians
 

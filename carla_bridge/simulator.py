@@ -1,6 +1,6 @@
 """What every simulator offers to the episode loop."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -37,6 +37,8 @@ class Scene:
     walkers: tuple[Walker, ...]
     ticks: int
     """How many steps will be taken, at the most."""
+    route: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    """The line that the car means to drive, for a simulator that has to build a road."""
 
     def walker_states(self) -> Floats:
         """x, y and velocity, by tick and walker. The velocity is that of the tick just past."""

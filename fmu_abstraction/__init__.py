@@ -6,11 +6,11 @@
 True
 """
 
+from fmu_abstraction._fmu import VehicleFmu
 from fmu_abstraction._probes import Probes, SamplingPlan
 from fmu_abstraction._reference_build import reference_fmu
 from fmu_abstraction._sampling import reference_model, sample_car
 from fmu_abstraction._validation import Validation, validate_car_model
-from fmu_abstraction._vehicle import VehicleFmu
 
 __all__ = [
     "Probes",

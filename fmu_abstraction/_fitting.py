@@ -62,8 +62,8 @@ def _fit_response(
     advance_line, advance_errors = _least_squares(inputs, advance)
 
     # A probe that ends at rest shows only that the car lost at least its speed.
-    moving = speed + speed_change > 0
-    if moving.sum() >= _FEWEST_PROBES:
+    moving = speed + speed_change > 0.01
+    if moving.sum() >= _DEVIATIONS:
         change_line, errors = _least_squares(inputs[moving], speed_change[moving])
         deviations = [part.mean() for part in np.array_split(np.sort(errors), _DEVIATIONS)]
     else:

@@ -21,7 +21,7 @@ Probe = Callable[[float, float, float], tuple[float, float]]
 class SamplingPlan(Section):
     """Which probes to take."""
 
-    samples: Annotated[Count, Field(ge=20, le=10_000)] = 100
+    samples: Annotated[Count, Field(ge=10, le=10_000)] = 100
     """Probes per speed range and pedal range."""
     seed: Annotated[Count, Field(ge=0)] = 0
     time_step: Annotated[Number, Field(ge=0.1, le=2)] = 0.5

@@ -4,42 +4,54 @@ from importlib.metadata import version
 from pathlib import Path
 
 from fmu_abstraction._fitting import fit_car_model
+from fmu_abstraction._fmu import VehicleFmu
 from fmu_abstraction._probes import Probes, SamplingPlan, take_probes
 from fmu_abstraction._reference_build import reference_fmu
 from fmu_abstraction._validation import compare_stops
-from fmu_abstraction._vehicle import STEP, VehicleFmu
+from fmu_abstraction.vehicle import STEP, Vehicle
 from shields import car_model
 from shields._cache import cache_path, load_or_make
 from shields._types import Progress, no_progress
 from shields.car_model import CarModel
 from shields.errors import SimulationError
-from shields.layer import CarBody
+
+_EXTRA_ADVANCES = (0.0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75)  # m per step
 
 
 def sample_car(
-    vehicle: VehicleFmu, plan: SamplingPlan | None = None, *, progress: Progress = no_progress
+    vehicle: Vehicle, plan: SamplingPlan | None = None, *, progress: Progress = no_progress
 ) -> tuple[CarModel, Probes]:
-    """Probe the vehicle and fit its model. A model that stops shorter than the FMU is refused."""
+    """Probe the vehicle and fit its model. The model never stops shorter than the vehicle did."""
     plan = plan or SamplingPlan()
     probes = take_probes(vehicle.probe, plan, progress)
-    source = {
-        "fmu": vehicle.name,
-        "fmu_sha256": vehicle.sha256,
-        "parameters": vehicle.parameters,
+    source = vehicle.source | {
         "samples": plan.samples,
         "seed": plan.seed,
         "communication_step": STEP,
         "roadshield": version("roadshield"),
-        "fmpy": version("fmpy"),
     }
-    model = fit_car_model(probes, plan.speed_edges, vehicle.name, CarBody(), source)
-    for stop in compare_stops(model, vehicle):
-        if stop.model_distance < stop.fmu_distance:
-            raise SimulationError(
-                f"{vehicle.name}: from {stop.speed:.2f} m/s the FMU needs {stop.fmu_distance:.3f} "
-                f"m to stop, but its model only {stop.model_distance:.3f} m; take more samples"
-            )
-    return model, probes
+    model = fit_car_model(probes, plan.speed_edges, vehicle.name, vehicle.body, source)
+    return _cover_stops(model, vehicle), probes
+
+
+def _cover_stops(model: CarModel, vehicle: Vehicle) -> CarModel:
+    """Lengthen each step at full brake until no measured stop is longer than the model's."""
+    stops = compare_stops(model, vehicle)
+    for extra in _EXTRA_ADVANCES:
+        document = model.model_dump()
+        document["source"]["extra_braking_advance"] = extra
+        for full_brake, *_ in document["responses"]:
+            full_brake["advance_offset"] += extra
+        longer = CarModel.model_validate(document)
+        if all(
+            longer.stop(stop.speed, stop.acceleration)[0] >= stop.fmu_distance for stop in stops
+        ):
+            return longer
+    worst = max(stops, key=lambda stop: stop.shortfall)
+    raise SimulationError(
+        f"{vehicle.name}: from {worst.speed:.2f} m/s it needs {worst.fmu_distance:.2f} m to stop, "
+        f"but its probes say {worst.model_distance:.2f} m, so they cannot be trusted"
+    )
 
 
 def reference_model(*, progress: Progress = no_progress) -> CarModel:

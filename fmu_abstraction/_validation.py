@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fmu_abstraction._probes import Probes, SamplingPlan, take_probes
-from fmu_abstraction._vehicle import STEP, VehicleFmu
-from shields._types import Floats
+from fmu_abstraction.vehicle import STEP, Vehicle
+from shields._types import Floats, Progress, no_progress
 from shields.car_model import MAX_STOPPING_TIME, CarModel
 from shields.errors import SimulationError
 
 _RUN_UP_STEPS = 20
+_AT_REST = 0.01  # m/s; a physics engine never settles on exactly 0
 
 
 @dataclass(frozen=True)
@@ -18,9 +19,14 @@ class Stop:
     """One full stop, by the FMU and by the model."""
 
     speed: float
+    acceleration: float
     from_full_throttle: bool
     fmu_distance: float
     model_distance: float
+
+    @property
+    def shortfall(self) -> float:
+        return self.fmu_distance - self.model_distance
 
 
 @dataclass(frozen=True)
@@ -38,18 +44,20 @@ class Validation:
     @property
     def tightest_stop(self) -> Stop:
         """The stop in which the model has the least distance to spare."""
-        return min(self.stops, key=lambda stop: stop.model_distance - stop.fmu_distance)
+        return max(self.stops, key=lambda stop: stop.shortfall)
 
 
-def validate_car_model(model: CarModel, vehicle: VehicleFmu) -> Validation:
+def validate_car_model(
+    model: CarModel, vehicle: Vehicle, *, samples: int = 20, progress: Progress = no_progress
+) -> Validation:
     fitting_seed = model.source.get("seed")
     plan = SamplingPlan(
-        samples=20,
+        samples=samples,
         seed=fitting_seed + 1 if isinstance(fitting_seed, int) and fitting_seed >= 0 else 0,
         time_step=model.time_step,
         top_speed=int(np.clip(model.top_speed, 2, 60)),
     )
-    probes = take_probes(vehicle.probe, plan)
+    probes = take_probes(vehicle.probe, plan, progress)
     advance, speed_change = _predict(model, probes)
     return Validation(
         probes=probes,
@@ -61,7 +69,7 @@ def validate_car_model(model: CarModel, vehicle: VehicleFmu) -> Validation:
     )
 
 
-def compare_stops(model: CarModel, vehicle: VehicleFmu) -> tuple[Stop, ...]:
+def compare_stops(model: CarModel, vehicle: Vehicle) -> tuple[Stop, ...]:
     """Full stops from every 0.25 m/s, with idle actuators and after a second at full throttle."""
     stops = []
     for start_speed in np.arange(0.25, model.top_speed, 0.25).tolist():
@@ -72,14 +80,15 @@ def compare_stops(model: CarModel, vehicle: VehicleFmu) -> tuple[Stop, ...]:
                 continue
             for _ in range(round(MAX_STOPPING_TIME / STEP)):
                 state = vehicle.drive(-1.0)
-                if state.speed <= 0:
+                if state.speed <= _AT_REST:
                     break
             else:
                 raise SimulationError(
                     f"{vehicle.name}: full braking does not stop it from {start.speed:.1f} m/s"
                 )
+            measured = state.distance - start.distance
             predicted = model.stop(start.speed, start.acceleration)[0]
-            stops.append(Stop(start.speed, run_up > 0, state.distance - start.distance, predicted))
+            stops.append(Stop(start.speed, start.acceleration, run_up > 0, measured, predicted))
     return tuple(stops)
 
 

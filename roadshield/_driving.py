@@ -1,18 +1,28 @@
 """The commands that drive scenarios."""
 
 import json
-from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from roadshield._models import Car
+from roadshield._simulators import (
+    Host,
+    Map,
+    Origin,
+    Port,
+    Sim,
+    SimulatorChoice,
+    Timeout,
+    Twin,
+    Vehicle,
+)
 from roadshield._terminal import Bars, note, print_json, print_table, progress_bars
 
 if TYPE_CHECKING:
-    from carla_bridge import Simulator
-    from scenarios import Comparison, SafetyLayers
+    from scenarios import Comparison, SafetyLayers, Trace
 
 _LAYERS = "none, aeb, shield, shield+aeb or random-walk"
 _DEFAULT_EPISODES = 20
@@ -21,7 +31,9 @@ _REPORT_FILES = ("report.html", "results.json", "episodes.csv")
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A built-in name (valet) or a TOML file.")
 ]
-Sim = Annotated[str, typer.Option(help="The simulator: headless.")]
+Driver = Annotated[
+    str, typer.Option(help="path, CARLA's basic or behavior agent, or your own module:callable.")
+]
 Shield = Annotated[Path | None, typer.Option(metavar="FILE", help="A shield from 'build'.")]
 Threshold = Annotated[
     float | None,
@@ -58,22 +70,30 @@ def run(
     trace: Annotated[Path | None, typer.Option(help="Write every tick to this CSV file.")] = None,
     as_json: Json = False,
     fail_on_collision: FailOnCollision = False,
+    driver: Driver = "path",
+    host: Host = None,
+    port: Port = None,
+    timeout: Timeout = None,
+    vehicle: Vehicle = None,
+    map_name: Map = None,
+    origin: Origin = None,
+    twin: Twin = False,
 ) -> None:
     """Drive one episode."""
-    from scenarios import find_scenario, measure, run_episode
+    from scenarios import find_driver, find_scenario, measure, run_episode
     from scenarios._metrics import METRICS
     from shields._files import check_outputs
 
-    episode = find_scenario(scenario)(seed)
+    choice = SimulatorChoice(sim, host, port, timeout, vehicle, map_name, origin, twin)
+    episode, drives = find_scenario(scenario)(seed), find_driver(driver)
     check_outputs([trace], inputs=[Path(scenario), car, shield])
     with progress_bars() as bars:
         layers = _layers([safety], car, shield, threshold, absolute, bars)
-        with closing(_simulator(sim)) as simulator:
-            record = run_episode(episode, simulator, layers.make(safety, simulator.body))
+        with choice.simulator() as simulator:
+            layer, keep = layers.make(safety, simulator.body), partial(_keep, path=trace)
+            record = run_episode(episode, simulator, layer, driver=drives, on_abort=keep)
+            keep(record)
     metrics = measure(record)
-    if trace:
-        record.save(trace)
-        note(f"Wrote {trace}")
     if as_json:
         about = {"scenario": episode.name, "safety": safety, "seed": seed}
         print_json({**about, "collisions": metrics["people_hit"], **metrics})
@@ -104,6 +124,14 @@ def compare(
     ] = None,
     as_json: Json = False,
     fail_on_collision: FailOnCollision = False,
+    driver: Driver = "path",
+    host: Host = None,
+    port: Port = None,
+    timeout: Timeout = None,
+    vehicle: Vehicle = None,
+    map_name: Map = None,
+    origin: Origin = None,
+    twin: Twin = False,
 ) -> None:
     """Drive the same episodes under several safety layers."""
     import scenarios
@@ -112,16 +140,24 @@ def compare(
     from scenarios._table import comparison_rows
     from shields._files import check_outputs
 
+    choice = SimulatorChoice(sim, host, port, timeout, vehicle, map_name, origin, twin)
+    drives = scenarios.find_driver(driver)
     source, names = scenarios.find_scenario(scenario), safety or LAYER_NAMES
     seeds = range(seed, seed + (episodes or (_DEFAULT_EPISODES if scenario in BUILT_IN else 1)))
     if output:
         check_outputs([output / name for name in _REPORT_FILES], [Path(scenario), car, shield])
     with progress_bars() as bars:
         layers = _layers(list(names), car, shield, threshold, absolute, bars)
-        with closing(_simulator(sim)) as simulator:
-            driving = bars("Driving")
+        with choice.simulator() as simulator:
             comparison = scenarios.compare(
-                source, names, seeds, simulator, layers, progress=driving
+                source,
+                names,
+                seeds,
+                simulator,
+                layers,
+                driver=drives,
+                progress=bars("Driving"),
+                on_abort=partial(_keep, path=output and output / "interrupted.csv"),
             )
     summary = comparison.summary()
     if as_json:
@@ -132,7 +168,7 @@ def compare(
         basis = f"{len(seeds)} episodes, with 95% intervals" if len(seeds) > 1 else "one episode"
         print_table(f"{comparison.title}: {basis}", ("", *results), rows)
     if output:
-        _write_report(comparison, layers, output)
+        _write_report(comparison, layers, output, choice.is_reference_car)
     if fail_on_collision and any(layer["collisions"] for layer in summary["results"].values()):
         raise typer.Exit(1)
 
@@ -156,28 +192,31 @@ def _layers(
     if tables and (model := tables.settings.model) not in map(model_of, names):
         raise InputError(f"{shield}: no chosen layer would use it; it needs --safety {model}")
     car_model = CarModel.load(car) if car else None
-    return SafetyLayers(
+    layers = SafetyLayers(
         car_model, tables, threshold=threshold, relative=not absolute, progress=bars
     )
+    for needed in filter(None, map(model_of, names)):  # now, while no server is kept waiting
+        layers.shield(needed)
+    return layers
 
 
-def _simulator(name: str) -> "Simulator":
-    from carla_bridge import HeadlessSimulator
-    from shields import InputError
-    from shields._documents import suggest
-
-    if name != "headless":
-        raise InputError(f"--sim: unknown simulator '{name}'; {suggest(name, ['headless'])}")
-    return HeadlessSimulator()
+def _keep(trace: "Trace", path: Path | None) -> None:
+    if path:
+        trace.save(path)
+        note(f"Wrote {path}, up to {trace['t'][-1]:.2f} s")
 
 
-def _write_report(comparison: "Comparison", layers: "SafetyLayers", folder: Path) -> None:
+def _write_report(
+    comparison: "Comparison", layers: "SafetyLayers", folder: Path, with_fmu: bool
+) -> None:
     from fmu_abstraction import VehicleFmu, reference_fmu, validate_car_model
     from scenarios.report import render_report
     from shields._files import write_text
 
-    with VehicleFmu(reference_fmu()) as vehicle:
-        validation = validate_car_model(layers.car, vehicle)
+    validation = None
+    if with_fmu:
+        with VehicleFmu(reference_fmu()) as vehicle:
+            validation = validate_car_model(layers.car, vehicle)
     contents = (
         render_report(comparison, layers, validation),
         json.dumps(comparison.summary(), indent=2) + "\n",

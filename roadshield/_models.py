@@ -1,50 +1,59 @@
 """The commands that make car models and shields."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from roadshield._terminal import progress_bars
 
+if TYPE_CHECKING:
+    from fmu_abstraction import SamplingPlan
+    from fmu_abstraction.vehicle import Vehicle
+
 Car = Annotated[
     Path | None,
     typer.Option(metavar="CAR.json", help="The car model. [default: the reference car's]"),
 ]
+ModelOutput = Annotated[Path, typer.Option("-o", "--output", help="The car model to write.")]
+ProbesOutput = Annotated[Path | None, typer.Option(help="Also write every probe, as CSV.")]
+Samples = Annotated[int, typer.Option(help="Probes per speed range and pedal range.")]
+ProbeSeed = Annotated[int, typer.Option(min=0, help="Seeds the probes.")]
 
 
 def sample(
-    output: Annotated[Path, typer.Option("-o", "--output", help="The car model to write.")],
-    probes: Annotated[Path | None, typer.Option(help="Also write every probe, as CSV.")] = None,
-    samples: Annotated[int, typer.Option(help="Probes per speed range and pedal range.")] = 100,
-    seed: Annotated[int, typer.Option(min=0, help="Seeds the probes.")] = 0,
+    output: ModelOutput, probes: ProbesOutput = None, samples: Samples = 100, seed: ProbeSeed = 0
 ) -> None:
     """Sample the reference car's FMU into a car model, and validate it."""
-    from fmu_abstraction import (
-        SamplingPlan,
-        VehicleFmu,
-        reference_fmu,
-        sample_car,
-        validate_car_model,
-    )
+    from fmu_abstraction import SamplingPlan, VehicleFmu, reference_fmu
     from shields._documents import validate
     from shields._files import check_outputs
 
     plan = validate(SamplingPlan, {"samples": samples, "seed": seed}, "options")
     check_outputs([output, probes])
-    with progress_bars() as bars, VehicleFmu(reference_fmu()) as vehicle:
-        model, taken = sample_car(vehicle, plan, progress=bars("Sampling the FMU"))
-        validation = validate_car_model(model, vehicle)
+    with VehicleFmu(reference_fmu()) as vehicle:
+        sample_to_file(vehicle, plan, output, probes, fresh_samples=20)
+
+
+def sample_to_file(
+    vehicle: "Vehicle", plan: "SamplingPlan", output: Path, probes: Path | None, fresh_samples: int
+) -> None:
+    from fmu_abstraction import sample_car, validate_car_model
+
+    with progress_bars() as bars:
+        model, taken = sample_car(vehicle, plan, progress=bars("Sampling"))
+        validation = validate_car_model(
+            model, vehicle, samples=fresh_samples, progress=bars("Validating")
+        )
     if probes:
         taken.save(probes)
     model.save(output)
-    stop = validation.tightest_stop
     print(
         f"Wrote {output}, fitted to {len(taken.speed):,} probes.\n"
         f"On fresh probes: R = {validation.pedal_correlation:.3f} for pedal and change in speed, "
         f"R = {validation.speed_correlation:.3f} for speed and change in position.\n"
         f"In {len(validation.stops)} full stops the model has at least "
-        f"{stop.model_distance - stop.fmu_distance:.2f} m to spare against the FMU."
+        f"{-validation.tightest_stop.shortfall:.2f} m to spare."
     )
 
 

@@ -1,11 +1,16 @@
 """The `roadshield` command. Commands import what they need when they run, so --help is instant."""
 
+import signal
 import sys
+import warnings
 from typing import Annotated
 
 import typer
 
-from roadshield import _driving, _models
+from roadshield import _carla, _driving, _models
+from roadshield._terminal import note
+
+_INTERRUPTED = 130
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -13,7 +18,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (_driving.demo, _models.sample, _models.build, _driving.run, _driving.compare):
+for command in (
+    _driving.demo,
+    _models.sample,
+    _models.build,
+    _driving.run,
+    _driving.compare,
+    _carla.calibrate,
+    _carla.mock_server,
+    _carla.check_carla,
+):
     app.command()(command)
 
 
@@ -38,12 +52,20 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy console lacks some of our characters
             stream.reconfigure(errors="replace")
+    # A CI job that is cancelled must clean up its CARLA server just as after Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app(prog_name="roadshield")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *where, **more: note(f"Warning: {message}")
+            app(prog_name="roadshield")
+    except SystemExit as ending:
+        if ending.code == _INTERRUPTED:
+            note("Interrupted.")
+        raise
     except Exception as error:
         from shields.errors import InputError, SimulationError
 
         if not isinstance(error, InputError | SimulationError):
             raise
-        print(f"Error: {error}", file=sys.stderr)
+        note(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 3)

@@ -12,6 +12,7 @@
 from scenarios._aeb import EmergencyBrake
 from scenarios._catalogue import find_scenario
 from scenarios._comparison import Comparison, compare
+from scenarios._drivers import find_driver
 from scenarios._episode import run_episode
 from scenarios._layers import SafetyLayers
 from scenarios._metrics import measure
@@ -25,6 +26,7 @@ __all__ = [
     "Scenario",
     "Trace",
     "compare",
+    "find_driver",
     "find_scenario",
     "measure",
     "run_episode",

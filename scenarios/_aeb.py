@@ -35,9 +35,9 @@ class EmergencyBrake:
 
     body: CarBody = field(default_factory=CarBody)
     trigger_time: float = 0.5
-    end_margin: float = 0.2
+    end_margin: float = 0.4
     """Added before and behind the car, in metres."""
-    side_margin: float = 0.6
+    side_margin: float = 0.7
     hold_time: float = 0.0
     """How long it stays on after the threat has gone."""
     _ticks_to_hold: int = field(default=0, init=False)

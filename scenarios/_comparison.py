@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from carla_bridge.simulator import Simulator
 from scenarios._catalogue import ScenarioSource
+from scenarios._drivers import DriverMaker, follow_path
 from scenarios._episode import run_episode
 from scenarios._layers import SafetyLayers, check_layer_names
 from scenarios._metrics import METRICS, measure
@@ -59,7 +60,9 @@ def compare(
     simulator: Simulator,
     layers: SafetyLayers,
     *,
+    driver: DriverMaker = follow_path,
     progress: Progress = no_progress,
+    on_abort: Callable[[Trace], None] | None = None,
 ) -> Comparison:
     """Run the scenario of each seed under each named safety layer."""
     check_layer_names(names)
@@ -71,7 +74,8 @@ def compare(
     for episode, seed in enumerate(seeds):
         scenario, traces, failed = source(seed), {}, False
         for name in values:
-            traces[name] = run_episode(scenario, simulator, layers.make(name, simulator.body))
+            layer = layers.make(name, simulator.body)
+            traces[name] = run_episode(scenario, simulator, layer, driver=driver, on_abort=on_abort)
             metrics = measure(traces[name])
             values[name][episode] = np.array([metrics[key] for key in METRICS], dtype=float)
             failed |= name != "none" and bool(metrics["people_hit"])

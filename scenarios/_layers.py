@@ -1,10 +1,13 @@
 """Safety layers by name. What a shield needs is sampled and solved on demand, and cached."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import cached_property
 
+from carla_bridge.simulator import TICK
 from fmu_abstraction import reference_model
 from scenarios._aeb import EmergencyBrake, Priority
+from shields._brake_monitor import BrakeMonitor
 from shields._documents import suggest
 from shields._types import Progress, no_progress
 from shields.car_model import CarModel
@@ -25,6 +28,17 @@ MODELS = {"shield": ShieldSettings(), "random-walk": RANDOM_WALK}
 class _Unprotected:
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
         return Decision(requested_pedal, requested_pedal)
+
+
+@dataclass(frozen=True)
+class _Watched:
+    layer: SafetyLayer
+    brakes: BrakeMonitor
+
+    def decide(self, observation: Observation, requested_pedal: float) -> Decision:
+        decision = self.layer.decide(observation, requested_pedal)
+        self.brakes.watch(TICK, observation.speed, observation.acceleration, decision.pedal)
+        return decision
 
 
 def check_layer_names(names: Iterable[str]) -> None:
@@ -55,11 +69,8 @@ class SafetyLayers:
         relative: bool = True,
         progress: Callable[[str], Progress] = lambda title: no_progress,
     ) -> None:
-        if car and tables and car != tables.car:
-            raise InputError(
-                "the shield was built from another car model than the one given; "
-                "build it again, or leave the car model out"
-            )
+        if tables:
+            tables.check_built_from(car)
         self._given_car = tables.car if tables else car
         self._threshold, self._relative, self._progress = threshold, relative, progress
         self._shields: dict[str, PedestrianShield] = {}
@@ -84,23 +95,20 @@ class SafetyLayers:
         model = model_of(name)
         if model is None:
             return EmergencyBrake(body) if name == "aeb" else _Unprotected()
-        if body.length > self.car.length + 0.01 or body.width > self.car.width + 0.01:
-            raise InputError(
-                f"the car model is {self.car.length:g} × {self.car.width:g} m, smaller than the "
-                f"simulated car's {body.length:g} × {body.width:g} m"
-            )
-        shield = self.shield(model)
-        if name == model:
-            return shield
-        # Both guard the same box, or the shield would drive where the AEB slams on the brakes.
-        aeb = EmergencyBrake(body)
-        margins = (aeb.end_margin, aeb.side_margin)
-        return Priority(
-            aeb,
-            PedestrianShield(
-                shield.tables, shield.threshold, relative=shield.relative, clearance=margins
-            ),
+        aeb = None if name == model else EmergencyBrake(body)
+        # With an AEB on top both guard the same box, or the shield would drive into its trigger.
+        ends, sides = self.car.excess(body)
+        clearance = (ends + aeb.end_margin, sides + aeb.side_margin) if aeb else (ends, sides)
+        base = self.shield(model)
+        shield = PedestrianShield(
+            base.tables, base.threshold, relative=base.relative, clearance=clearance
         )
+        self._brakes.interrupt()
+        return _Watched(Priority(aeb, shield) if aeb else shield, self._brakes)
+
+    @cached_property
+    def _brakes(self) -> BrakeMonitor:
+        return BrakeMonitor(self.car)
 
     def _add(self, tables: RiskTables) -> None:
         shield = PedestrianShield(tables, self._threshold, relative=self._relative)

@@ -1,5 +1,6 @@
 """Models, solvers and run-time decisions, with one subpackage per method."""
 
+from shields._brake_monitor import WeakBrakesWarning
 from shields.car_model import CarModel
 from shields.errors import InputError, SimulationError
 from shields.layer import KINDS, CarBody, Decision, Observation, Pedestrians, SafetyLayer
@@ -14,4 +15,5 @@ __all__ = [
     "Pedestrians",
     "SafetyLayer",
     "SimulationError",
+    "WeakBrakesWarning",
 ]

@@ -67,6 +67,10 @@ class CarModel(Section):
     def body(self) -> CarBody:
         return CarBody(self.length, self.width)
 
+    def excess(self, body: CarBody) -> tuple[float, float]:
+        """How far a body sticks out of this car's, at each end and at each side."""
+        return max(body.length - self.length, 0.0) / 2, max(body.width - self.width, 0.0) / 2
+
     def step(self, speed: float, action: int) -> tuple[float, Floats]:
         """The advance and the equally likely next speeds, after one step with `pedals[action]`."""
         if speed == 0 and self.pedals[action] <= 0:

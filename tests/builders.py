@@ -1,6 +1,10 @@
 """Short ways to write the observations and scenarios that tests need."""
 
+import importlib
+import os
+
 import numpy as np
+import pytest
 
 from scenarios import Scenario
 from shields import Observation, Pedestrians
@@ -39,3 +43,10 @@ def scenario(speed, *tracks, route=((0, 0), (900, 0)), duration=20, kind="adult"
 
 def standing(x, y):
     return [(0, x, y)]
+
+
+def needs_carla():
+    """The `carla` module. Tests skip where it has no wheel, but never in CI."""
+    return (
+        importlib.import_module("carla") if os.environ.get("CI") else pytest.importorskip("carla")
+    )

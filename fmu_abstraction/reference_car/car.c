@@ -24,7 +24,7 @@ void car_reset(Car *car) {
 
 int car_parameters_are_valid(const Car *car) {
     const double *v = car->value;
-    for (int index = START_SPEED; index < VARIABLE_COUNT; index++)
+    for (int index = START_SPEED; index <= MAX_STEERING; index++)
         if (v[index] < 0.0) return 0;
     return v[MASS] > 0.0 && v[WHEELBASE] > 0.0 && v[MAX_STEERING] < 1.5;
 }
@@ -44,7 +44,8 @@ static double net_acceleration(const double *v, double drive, double brake, doub
     double tyres = clamp(drive * available - brake * v[MAX_BRAKE_FORCE],
                          -v[GRIP] * weight, v[GRIP] * weight);
     double drag = 0.5 * AIR_DENSITY * v[DRAG_AREA] * speed * speed;
-    return (tyres - drag - v[ROLLING_RESISTANCE] * weight) / v[MASS];
+    double climb = v[SLOPE] == 0.0 ? 0.0 : sin(v[SLOPE]);
+    return (tyres - drag - (v[ROLLING_RESISTANCE] + climb) * weight) / v[MASS];
 }
 
 /* Moves the centre along the arc that the steering gives. */

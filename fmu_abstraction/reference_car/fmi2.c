@@ -71,7 +71,7 @@ fmi2Status fmi2SetReal(fmi2Component component, const fmi2ValueReference referen
                        const fmi2Real values[]) {
     Instance *instance = component;
     for (size_t i = 0; i < count; i++) {
-        int is_input = references[i] <= STEERING;
+        int is_input = references[i] <= STEERING || references[i] == SLOPE;
         int is_parameter = references[i] >= START_X && references[i] < VARIABLE_COUNT;
         if (!is_input && !(is_parameter && !instance->running))
             return refuse(component, "this variable cannot be set now");

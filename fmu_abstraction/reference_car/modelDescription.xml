@@ -64,6 +64,8 @@
         description="Between the axles"><Real unit="m" start="2.7"/></ScalarVariable>
     <ScalarVariable name="max_steering" valueReference="21" causality="parameter" variability="fixed"
         description="Largest front wheel angle"><Real unit="rad" start="0.65"/></ScalarVariable>
+    <ScalarVariable name="slope" valueReference="22" causality="input"
+        description="Of the road, positive uphill"><Real unit="rad" start="0"/></ScalarVariable>
   </ModelVariables>
   <ModelStructure>
     <Outputs>

@@ -5,7 +5,7 @@ import numpy as np
 from shields._path_frame import ACROSS, ALONG, PERSON, sight
 from shields._types import Floats
 from shields.errors import InputError
-from shields.layer import FULL_BRAKE, Decision, Observation, brake_in_doubt, find_doubt
+from shields.layer import FULL_BRAKE, CarBody, Decision, Observation, brake_in_doubt, find_doubt
 from shields.pedestrian._choice import HOLD, LEAST_RISK, NEAREST_SAFE, Rule, choose, risk_limits
 from shields.pedestrian._lookup import look_up, pack
 from shields.pedestrian._penalty import braking_penalties
@@ -50,7 +50,8 @@ class PedestrianShield:
         car, speeds = tables.car, tables.grids[0].speeds
         penalties = braking_penalties(car, tables.settings, speeds)
         self._rule = Rule(np.array(car.pedals), speeds, penalties)
-        self._body, self._top_speed, self._lag = car.body, car.top_speed, car.throttle_lag
+        self._body = CarBody(car.length + 2 * clearance[0], car.width + 2 * clearance[1])
+        self._top_speed, self._lag = car.top_speed, car.throttle_lag
         self._duration = tables.horizon * car.time_step
 
     @property

@@ -77,6 +77,13 @@ class RiskTables:
         shapes = [(*grid.shape, actions) for grid in self.grids]
         return tuple(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True))
 
+    def check_built_from(self, car: CarModel | None) -> None:
+        if car is not None and car != self.car:
+            raise InputError(
+                "the shield was built from another car model than the one given; "
+                "build it again, or leave the car model out"
+            )
+
     def save(self, path: StrPath) -> None:
         manifest = {
             "format": _FORMAT,

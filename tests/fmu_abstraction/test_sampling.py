@@ -72,7 +72,19 @@ def test_validation_exposes_the_model_of_another_car(car):
     assert stop.model_distance < 0.7 * stop.fmu_distance
 
 
-def test_a_model_that_stops_too_short_is_refused():
+def test_a_model_that_stops_a_little_short_is_lengthened():
+    class Flattering(VehicleFmu):
+        def probe(self, speed, pedal, duration):
+            distance, change = super().probe(speed, pedal, duration)
+            return distance - 0.3, change
+
+    with Flattering(reference_fmu()) as vehicle:
+        model, _ = sample_car(vehicle, QUICK)
+        assert model.source["extra_braking_advance"] > 0
+        assert validate_car_model(model, vehicle).tightest_stop.shortfall <= 0
+
+
+def test_probes_that_contradict_the_stops_are_refused():
     class Flattering(VehicleFmu):
         def probe(self, speed, pedal, duration):
             distance, change = super().probe(speed, pedal, duration)

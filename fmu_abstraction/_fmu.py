@@ -7,25 +7,15 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, chdir
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
+from fmu_abstraction.vehicle import STEP, Vehicle, VehicleState
 from shields._documents import suggest
 from shields._files import StrPath
 from shields.errors import InputError, SimulationError
-
-STEP = 0.05
-"""The communication step. Sampling and co-simulation share it, so that both see the same car."""
+from shields.layer import CarBody
 
 _WORST_ACCEPTED_STATUS = 1  # fmi2Warning
-
-
-class VehicleState(NamedTuple):
-    x: float
-    y: float
-    heading: float
-    speed: float
-    acceleration: float
-    distance: float
 
 
 class _Ports:
@@ -38,7 +28,7 @@ class _Ports:
         self.arguments = (component, reference_array, ctypes.c_size_t(count), self.values)
 
 
-class VehicleFmu:
+class VehicleFmu(Vehicle):
     """One loaded FMI 2.0 Co-Simulation FMU with the reference car's ports. Close it after use.
 
     `parameters` override the FMU's own, by name: `{"grip": 0.4}` puts the reference car on snow.
@@ -47,7 +37,7 @@ class VehicleFmu:
     def __init__(self, path: StrPath, parameters: Mapping[str, float] | None = None) -> None:
         self._path = Path(path)
         self.parameters = dict(parameters or {})
-        self._steps_done = 0
+        self._time = 0.0
         self._resources = ExitStack()
         try:
             self._load()
@@ -63,7 +53,7 @@ class VehicleFmu:
             tempfile.TemporaryDirectory(prefix="roadshield-", ignore_cleanup_errors=True)
         )
         try:
-            self.sha256 = hashlib.sha256(self._path.read_bytes()).hexdigest()
+            sha256 = hashlib.sha256(self._path.read_bytes()).hexdigest()
             fmpy.extract(str(self._path), folder)
             description = fmpy.read_model_description(folder, validate=False)
             with chdir(Path.cwd()):  # a failed load leaves FMPy in the library's folder
@@ -78,7 +68,13 @@ class VehicleFmu:
                 f"{self._path}: cannot load it as an FMI 2.0 Co-Simulation FMU: {error}"
             ) from None
         self._resources.callback(fmu.freeInstance)
-        self.name: str = description.modelName
+        self.name, self.body = description.modelName, CarBody()
+        self.source = {
+            "fmu": self.name,
+            "fmu_sha256": sha256,
+            "parameters": self.parameters,
+            "fmpy": fmpy.__version__,
+        }
         self._variables = {variable.name: variable for variable in description.modelVariables}
         # The functions that FMPy has bound, without its wrappers, which cost more than a step.
         self._library: Any = fmu.dll
@@ -108,7 +104,7 @@ class VehicleFmu:
         """Begin a new run, with idle actuators."""
         library, component = self._library, self._component
         self._start.values[:4] = speed, x, y, heading
-        self._steps_done = 0
+        self._time = 0.0
         if (
             library.fmi2Reset(component) > _WORST_ACCEPTED_STATUS
             or library.fmi2SetupExperiment(component, 0, 0.0, 0.0, 0, 0.0) > _WORST_ACCEPTED_STATUS
@@ -118,35 +114,34 @@ class VehicleFmu:
         ):
             raise SimulationError(f"{self.name}: the FMU refused to start at {speed:g} m/s")
 
-    def drive(self, pedal: float, steering: float = 0.0, steps: int = 1) -> VehicleState:
+    def set_input(self, name: str, value: float) -> None:
+        """Set another input until the next `start`, such as the reference car's "slope"."""
+        port = self._ports([name])
+        port.values[0] = value
+        if self._library.fmi2SetReal(*port.arguments) > _WORST_ACCEPTED_STATUS:
+            raise self._failure(f"refused {name} = {value:g}")
+
+    def drive(
+        self, pedal: float, steering: float = 0.0, steps: int = 1, step: float = STEP
+    ) -> VehicleState:
         """Hold the pedal and the front wheel angle for `steps` communication steps."""
         library, component, do_step = self._library, self._component, self._library.fmi2DoStep
         self._inputs.values[:] = pedal, steering
         if library.fmi2SetReal(*self._inputs.arguments) > _WORST_ACCEPTED_STATUS:
             raise self._failure(f"refused pedal {pedal:g} and steering {steering:g}")
-        first = self._steps_done
-        for step in range(first, first + steps):
-            if do_step(component, step * STEP, STEP, 1) > _WORST_ACCEPTED_STATUS:
-                self._steps_done = step
+        start = self._time
+        for index in range(steps):
+            if do_step(component, start + index * step, step, 1) > _WORST_ACCEPTED_STATUS:
                 raise self._failure("failed in a step")
-        self._steps_done += steps
+        self._time = start + steps * step
         status = library.fmi2GetReal(*self._outputs.arguments)
         outputs = self._outputs.values[:]
         if status > _WORST_ACCEPTED_STATUS or not math.isfinite(sum(outputs)):
             raise self._failure("gave no finite outputs")
         return VehicleState._make(outputs)
 
-    def probe(self, speed: float, pedal: float, duration: float) -> tuple[float, float]:
-        """The change in position and in speed when `pedal` is held for `duration` from `speed`."""
-        steps = round(duration / STEP)
-        if abs(steps * STEP - duration) > 1e-9:
-            raise InputError(f"time step: expected a multiple of {STEP} s, got {duration:g}")
-        self.start(speed)
-        state = self.drive(pedal, 0.0, steps)
-        return state.distance, state.speed - speed
-
     def _failure(self, what: str) -> SimulationError:
-        return SimulationError(f"{self.name}: the FMU {what} at {self._steps_done * STEP:.2f} s")
+        return SimulationError(f"{self.name}: the FMU {what} at {self._time:.2f} s")
 
     def close(self) -> None:
         self._library = _Closed()

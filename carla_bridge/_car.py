@@ -1,0 +1,75 @@
+"""A CARLA vehicle in our terms. CARLA's y points right and its angles are degrees; ours do not."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from shields.layer import CarBody
+
+
+class CarState(NamedTuple):
+    """Of the centre of the car's box, in the world's right-handed frame."""
+
+    x: float
+    y: float
+    ground: float
+    heading: float
+    pitch: float
+    """Positive with the nose up."""
+    speed: float
+    """Negative when the car moves backwards."""
+
+
+class CarlaCar:
+    """Reads what never changes about a vehicle once, as each such read is a blocking call."""
+
+    def __init__(self, vehicle: Any) -> None:
+        self.id: int = vehicle.id
+        box, physics = vehicle.bounding_box, vehicle.get_physics_control()
+        self.body = CarBody(round(2 * box.extent.x, 4), round(2 * box.extent.y, 4))
+        self.offset = complex(box.location.x, -box.location.y)
+        """From the actor's origin to the centre of its box, ahead and to the left."""
+        wheels = physics.wheels
+        self._full_lock = math.radians(max(wheel.max_steer_angle for wheel in wheels))
+        # Wheel positions are in centimetres; the last but one is on the left, like the first.
+        wheelbase = wheels[0].position.distance(wheels[-2].position) / 100
+        plausible = 0.3 * self.body.length < wheelbase < self.body.length
+        self.wheelbase: float = wheelbase if plausible else 0.6 * self.body.length
+        self._curve_speeds = [point.x / 3.6 for point in physics.steering_curve] or [0.0]
+        self._curve_shares = [point.y for point in physics.steering_curve] or [1.0]
+
+    def state(self, snapshot: Any) -> CarState | None:
+        """None if the car is not in the snapshot: it is gone, or has only just spawned."""
+        actor = snapshot.find(self.id)
+        if actor is None:
+            return None
+        transform, velocity = actor.get_transform(), actor.get_velocity()
+        location, rotation = transform.location, transform.rotation
+        heading, pitch = -math.radians(rotation.yaw), math.radians(rotation.pitch)
+        ahead = complex(math.cos(heading), math.sin(heading))
+        centre = complex(location.x, -location.y) + self.offset * ahead
+        # Over the ground only, or a car that drops from its spawn point would seem to drive.
+        speed = math.hypot(velocity.x, velocity.y) / max(math.cos(pitch), 0.5)
+        forwards = velocity.x * ahead.real - velocity.y * ahead.imag
+        speed = speed if forwards >= 0 else -speed
+        return CarState(centre.real, centre.imag, location.z, heading, pitch, speed)
+
+    def wheel_angle(self, steer: float, speed: float) -> float:
+        """The front wheels' angle, positive to the left, for CARLA's steer from −1 to 1."""
+        return -steer * self._lock(speed)
+
+    def steer(self, wheel_angle: float, speed: float) -> float:
+        return min(max(-wheel_angle / self._lock(speed), -1.0), 1.0)
+
+    def _lock(self, speed: float) -> float:
+        share = float(np.interp(abs(speed), self._curve_speeds, self._curve_shares))
+        return max(self._full_lock * share, 1e-3)
+
+
+def pedal_of(control: Any) -> float:
+    """One signed pedal. The brake wins over the throttle, and NaN in either stays NaN."""
+    throttle, brake = float(control.throttle), float(control.brake)
+    if math.isnan(throttle) or math.isnan(brake):
+        return math.nan
+    return -min(brake, 1.0) if brake > 0 else min(max(throttle, 0.0), 1.0)
