@@ -37,7 +37,7 @@ Driver = Annotated[
 Shield = Annotated[Path | None, typer.Option(metavar="FILE", help="A shield from 'build'.")]
 Threshold = Annotated[
     float | None,
-    typer.Option(help="From 0 to 1. [default: 0.998 for shield, 0.99 for random-walk]"),
+    typer.Option(help="From 0 to 1. [default: 0.9982 for shield, 0.99 for random-walk]"),
 ]
 Absolute = Annotated[
     bool, typer.Option("--absolute", help="Take the threshold as absolute, not relative.")

@@ -41,7 +41,7 @@ class CarModel(Section):
     time_step: Annotated[Number, Field(ge=0.1, le=2)]
     throttle_lag: Annotated[Number, Field(ge=0, le=5)]
     """For how long, in effect, the car keeps its acceleration after the throttle is released."""
-    pedals: Annotated[tuple[Number, ...], Field(min_length=4, max_length=32)]
+    pedals: Annotated[tuple[Number, ...], Field(min_length=8, max_length=32)]
     speed_edges: Annotated[tuple[Annotated[Number, Field(le=100)], ...], Field(min_length=2)]
     """Speed range j runs from edge j to edge j + 1."""
     responses: tuple[tuple[Response, ...], ...]

@@ -9,11 +9,12 @@ from shields._path_frame import ACROSS, ACROSS_SPEED, ALONG, ALONG_SPEED, PERSON
 from shields._types import Floats, Floats32, Ints
 from shields.layer import KINDS
 from shields.pedestrian._tables import RiskTables
+from shields.pedestrian._vector_sum import LANES, TERMS, weighted_sum
 
 _SPEED, _ALONG, _ALONG_SPEED, _ACROSS, _ACROSS_SPEED = range(5)
 _CHILD = KINDS.index("child")
 _OUTRUN_TRIES, _OUTRUN_STEP = 17, 0.25  # s
-_CORNERS, _BATCH = 32, 16
+_CORNERS, _BATCH = TERMS, 32
 
 
 class PackedTables(NamedTuple):
@@ -119,20 +120,14 @@ def _find_corners(
 
 @kernel
 def _blend(risks: Floats32, starts: Ints, weights: Floats32, owners: Ints, found: Floats) -> None:
-    """Four actions at a time, in registers. The last four may overlap the four before."""
+    """A vector of actions at a time. The last vector may overlap the one before."""
     actions = found.shape[1]
-    for block in range(0, actions, 4):
-        first = min(block, actions - 4)
+    blended = np.empty((len(owners), LANES), np.float32)
+    for block in range(0, actions, LANES):
+        first = min(block, actions - LANES)
         for cell in range(len(owners)):
-            sum0 = sum1 = sum2 = sum3 = np.float32(0)
-            for corner in range(_CORNERS):
-                # Unsigned, so that no index is tested for counting from the end.
-                at, weight = np.uint64(starts[cell, corner] + first), weights[cell, corner]
-                sum0 += weight * risks[at]
-                sum1 += weight * risks[at + np.uint64(1)]
-                sum2 += weight * risks[at + np.uint64(2)]
-                sum3 += weight * risks[at + np.uint64(3)]
-            person = owners[cell]
-            for offset, risk in enumerate((sum0, sum1, sum2, sum3)):
-                known: float = found[person, first + offset]
-                found[person, first + offset] = min(max(known, float(risk)), 1.0)
+            weighted_sum(risks, starts[cell], weights[cell], first, blended[cell])
+        for cell in range(len(owners)):
+            known = found[owners[cell], first:]
+            for lane in range(LANES):
+                known[lane] = min(max(known[lane], blended[cell, lane]), 1.0)

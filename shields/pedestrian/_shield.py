@@ -11,7 +11,7 @@ from shields.pedestrian._lookup import look_up, pack
 from shields.pedestrian._penalty import braking_penalties
 from shields.pedestrian._tables import RiskTables
 
-_DEFAULT_THRESHOLDS = {"shield": 0.998, "random-walk": 0.99}
+_DEFAULT_THRESHOLDS = {"shield": 0.9982, "random-walk": 0.99}
 _REASONS = {
     NEAREST_SAFE: "too risky for {}; taking the nearest safe pedal",
     HOLD: "waiting for {}; holding the brake",
