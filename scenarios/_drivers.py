@@ -124,8 +124,8 @@ def _carla_agent(name: str) -> DriverMaker:
 
         def drive(observation: Observation, suggestion: Request) -> Request:
             if agent.done():
-                return Request(-0.5, 0.0)
-            return Request(*simulator.controls(_guarded(name, agent.run_step)))
+                return Request(-0.5, 0.0, on_route=False)
+            return Request(*simulator.controls(_guarded(name, agent.run_step)), on_route=False)
 
         return drive
 

@@ -57,9 +57,9 @@ def run_episode(
             curvature = math.tan(suggestion.steering) / wheelbase
             seen = Observation(*state[1:], path[first : first + count], curvature)
             requested, steering, on_route = drive(seen, suggestion)
-            if not on_route or steering != suggestion.steering:
+            if not on_route:
                 curvature = math.tan(steering) / wheelbase
-                seen = replace(seen, path=seen.path if on_route else None, curvature=curvature)
+                seen = replace(seen, curvature=curvature, may_leave_path=True)
             decision = layer.decide(seen, requested)
 
             limit = LONGEST_TIME_TO_COLLISION

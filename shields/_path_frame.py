@@ -1,6 +1,7 @@
 """Measures pedestrians along and across the path ahead, so that a bend looks like a straight."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,6 +45,8 @@ def sight(observation: Observation, body: CarBody, reach: float) -> tuple[Floats
     )
     if bad_person >= 0:
         return sightings, f"the state of {seen.pedestrians.names[bad_person]} is not finite"
+    if seen.may_leave_path and seen.path is not None:
+        sightings = np.vstack([sightings, sight(replace(seen, path=None), body, reach)[0]])
     return sightings, "" if path_is_finite else "the path is not finite"
 
 

@@ -59,6 +59,8 @@ class Observation:
     """Of the arc that the steering gives, in 1/m, positive to the left. Stands in for `path`."""
     age: float = 0.0
     """How long ago the pedestrians were measured."""
+    may_leave_path: bool = False
+    """Whether the driver may stray from `path`, so that the arc must be guarded as well."""
 
 
 @dataclass(frozen=True, slots=True)

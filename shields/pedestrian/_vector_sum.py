@@ -9,7 +9,9 @@ from numba.extending import intrinsic
 LANES, TERMS = 8, 32
 
 
-def _weighted_sum(typing: Any, values: Any, starts: Any, weights: Any, offset: Any, out: Any) -> Any:
+def _weighted_sum(
+    typing: Any, values: Any, starts: Any, weights: Any, offset: Any, out: Any
+) -> Any:
     """out[lane] = Σ weights[term] × values[starts[term] + offset + lane], on contiguous arrays."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -27,7 +29,9 @@ def _weighted_sum(typing: Any, values: Any, starts: Any, weights: Any, offset: A
             address = builder.gep(value_data, [builder.add(start, arguments[3])])
             row = builder.load(builder.bitcast(address, vector.as_pointer()), align=4)
             single = builder.insert_element(vector(ir.Undefined), weight, index(0))
-            product = builder.fmul(row, builder.shuffle_vector(single, single, first_lane_everywhere))
+            product = builder.fmul(
+                row, builder.shuffle_vector(single, single, first_lane_everywhere)
+            )
             sums[term % 4] = builder.fadd(sums[term % 4], product)
         total = builder.fadd(builder.fadd(sums[0], sums[1]), builder.fadd(sums[2], sums[3]))
         builder.store(total, builder.bitcast(out_data, vector.as_pointer()), align=4)
