@@ -1,0 +1,48 @@
+"""Runs the fenced Python, shell and TOML blocks of the manual, and follows its links."""
+
+import re
+import runpy
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+from roadshield.cli import main
+from scenarios import Scenario
+from tests.builders import needs_carla
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCKS = [
+    pytest.param(language, code, id=f"{page.stem}-{language}")
+    for page in PAGES[1:]
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL)
+]
+
+
+@pytest.mark.parametrize(("language", "code"), BLOCKS)
+def test_block(language, code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    if "carla-mock" in code:
+        needs_carla()
+    Path("block").write_text(code)
+    if language == "python":
+        runpy.run_path("block")
+    elif language == "toml":
+        assert Scenario.load("block").name
+    else:
+        for command in code.splitlines():
+            monkeypatch.setattr(sys, "argv", shlex.split(command))
+            with pytest.raises(SystemExit, match=r"^0$"):
+                main()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
