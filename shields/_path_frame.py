@@ -156,7 +156,12 @@ def _add_tangents_and_swing(
             axis_y = trail * axis_y + corridor[point, _Y] - corridor[point - 1, _Y]
             size = max(math.sqrt(axis_x * axis_x + axis_y * axis_y), 1e-9)
             axis_x, axis_y = axis_x / size, axis_y / size
-        for station in (-length / 2, -trail, length / 4, length / 2):
+        # The present pose is measured all along the body; later ones, where it strays most.
+        stations = math.ceil(length / 2 / spacing) + 2 if point == 0 else 4
+        for index in range(stations):
+            station = (-length / 2, -trail, length / 4, length / 2)[index % 4]
+            if point == 0:
+                station = index * spacing
             beside = point + round(station / spacing)
             if 0 <= beside <= last:
                 to_x = corridor[point, _X] + station * axis_x - corridor[beside, _X]

@@ -52,3 +52,13 @@ def test_repeated_points_change_nothing():
 
 def test_an_older_measurement_is_carried_forward():
     assert sightings(observe(4, (10, 3, 0, -2), age=0.2))[0, :2] == pytest.approx([10, 2.6])
+
+
+@pytest.mark.parametrize("heading", [-0.25, 0.1, 0.25])
+def test_whoever_touches_the_flank_of_a_car_at_an_angle_to_its_path_is_in_its_way(heading):
+    path = np.array([[0.0, 0], [50, 0]])
+    for along in np.arange(-2.25, 2.26, 0.05):
+        for side in (1.2j, -1.2j):
+            place = (along + side) * np.exp(1j * heading)
+            seen = observe(0, (place.real, place.imag), heading=heading, path=path)
+            assert sightings(seen)[0, 1] < 1.28
