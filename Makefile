@@ -19,6 +19,7 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python benchmarks/sampling.py
 	$(BIN)/python benchmarks/decision.py
 	$(BIN)/python benchmarks/synthesis.py
+	$(BIN)/python benchmarks/games.py
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

@@ -4,12 +4,9 @@ Our time includes building the factors; Storm's does not include building its ma
 Storm needs about 12 GB of memory and some minutes.
 """
 
-import resource
-import sys
-
 import numpy as np
 from storm_model import check, largest_difference, storm_model
-from timing import median_time, options, require, show
+from timing import median_time, options, peak_megabytes, require, show
 
 from fmu_abstraction import reference_model
 from shields.pedestrian import ShieldSettings, synthesise
@@ -18,11 +15,6 @@ from shields.pedestrian._solver import solve
 
 DEFAULT = ShieldSettings()
 TEN_TIMES = ShieldSettings(position_step=0.108, speed_step=0.23)
-
-
-def peak_megabytes():
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def main():

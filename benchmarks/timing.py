@@ -2,7 +2,9 @@
 
 import argparse
 import json
+import resource
 import statistics
+import sys
 import time
 
 
@@ -24,6 +26,11 @@ def median_time(work, runs):
         result = work()
         times.append(time.perf_counter() - start)
     return statistics.median(times), result
+
+
+def peak_megabytes():
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def require(holds, what):

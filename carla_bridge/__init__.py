@@ -9,7 +9,7 @@ from carla_bridge._headless import HeadlessSimulator
 from carla_bridge._session import CarlaServer
 from carla_bridge._vehicle_shield import VehicleShield
 from carla_bridge.mock import MockServer
-from carla_bridge.simulator import Scene, Simulator, Snapshot, Walker
+from carla_bridge.simulator import OtherCar, Scene, Simulator, Snapshot, Walker
 
 __all__ = [
     "CarlaServer",
@@ -17,6 +17,7 @@ __all__ = [
     "CarlaVehicle",
     "HeadlessSimulator",
     "MockServer",
+    "OtherCar",
     "Scene",
     "Simulator",
     "Snapshot",

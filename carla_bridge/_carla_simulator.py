@@ -10,6 +10,7 @@ from carla_bridge import _opendrive
 from carla_bridge._car import CarlaCar, pedal_of
 from carla_bridge._client import failures_named
 from carla_bridge._headless import HeadlessSimulator
+from carla_bridge._other_cars import OtherCars
 from carla_bridge._road_users import KIND_OF_AGE
 from carla_bridge._session import DEFAULT_VEHICLE, CarlaServer, Session
 from carla_bridge.simulator import TICK, Scene, Snapshot
@@ -76,6 +77,7 @@ class CarlaSimulator:
             self._spawn_walker(walker.name, walker.kind, place)
             for walker, place in zip(scene.walkers, self._plan[0], strict=True)
         ]
+        self._others = OtherCars(session, scene, self._placed)
         snapshot = session.launch(self._car, centre, heading, scene.speed)
         self._speed = abs(session.state(self._car, snapshot).speed)
         twin = None
@@ -101,7 +103,7 @@ class CarlaSimulator:
             control = session.carla.WalkerControl(direction, abs(velocity))
             commands.append(session.carla.command.ApplyWalkerControl(walker, control))
         self._tick += 1
-        return self._read(session.tick(commands), twin)
+        return self._read(session.tick(commands + self._others.commands(self._tick)), twin)
 
     def location(self, x: float, y: float) -> Any:
         """The `carla.Location` of a point in the scene."""
@@ -156,6 +158,10 @@ class CarlaSimulator:
     def _to_world(self, place: Any) -> Any:
         return self._origin + place * cmath.rect(1, self._turn)
 
+    def _placed(self, point: complex, heading: float, above: float) -> Any:
+        place = self._to_world(point)
+        return self._session.transform(place, self._height_at(place) + above, heading + self._turn)
+
     def _height_at(self, place: complex) -> float:
         if not self._on_map:
             return 0.0
@@ -207,7 +213,9 @@ class CarlaSimulator:
         centre, speed = (complex(car.x, car.y) - self._origin) * back, abs(car.speed)
         acceleration, self._speed = (speed - self._speed) / TICK, speed
         pose = (centre.real, centre.imag, math.remainder(car.heading - self._turn, math.tau))
-        return Snapshot(self._tick * TICK, *pose, speed, acceleration, people)
+        return Snapshot(
+            self._tick * TICK, *pose, speed, acceleration, people, self._others.at(self._tick)
+        )
 
 
 def _kind_of(blueprint: Any) -> Kind | None:

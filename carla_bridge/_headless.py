@@ -6,7 +6,7 @@ from carla_bridge.simulator import TICK, Scene, Snapshot
 from fmu_abstraction import VehicleFmu, reference_fmu
 from fmu_abstraction.vehicle import STEP, VehicleState
 from shields.errors import SimulationError
-from shields.layer import CarBody, Pedestrians
+from shields.layer import CarBody, Cars, Pedestrians
 
 _STEPS_PER_TICK = round(TICK / STEP)
 
@@ -20,11 +20,16 @@ class HeadlessSimulator:
         self.wheelbase = self._vehicle.parameter("wheelbase")
         self._tick = 0
         self._people = Pedestrians()
-        self._states = np.empty((0, 0, 4))
+        self._states = self._car_states = np.empty(0)
+        self._car_names: tuple[str, ...] = ()
 
     def reset(self, scene: Scene) -> Snapshot:
         self._tick = 0
         self._people, self._states = scene.nobody_placed(), scene.walker_states()
+        self._car_names, self._car_states = (
+            tuple(car.name for car in scene.cars),
+            scene.car_states(),
+        )
         self._vehicle.start(scene.speed, scene.x, scene.y, scene.heading)
         return self._snapshot(self._vehicle.drive(0.0, steps=0))
 
@@ -36,7 +41,9 @@ class HeadlessSimulator:
 
     def _snapshot(self, car: VehicleState) -> Snapshot:
         people = Pedestrians(self._people.names, self._people.kinds, self._states[self._tick])
-        return Snapshot(self._tick * TICK, *car[:5], people)
+        return Snapshot(
+            self._tick * TICK, *car[:5], people, Cars(self._car_names, self._car_states[self._tick])
+        )
 
     def close(self) -> None:
         self._vehicle.close()

@@ -2,39 +2,40 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from carla_bridge._car import CarlaCar, CarState, pedal_of
 from carla_bridge._client import failures_named, import_carla
 from carla_bridge._drawing import draw_decision
-from carla_bridge._lanes import lanes_ahead, starting_curvature
 from carla_bridge._road_users import RoadUsers, RoadUserTracker
 from carla_bridge._slope import Downhill
+from carla_bridge._surroundings import Surroundings
 from shields._brake_monitor import BrakeMonitor
+from shields._documents import suggest
 from shields._files import StrPath
-from shields._types import Flags, Floats
 from shields.car_model import CarModel
 from shields.errors import InputError
+from shields.games import GameShield
 from shields.layer import (
     MAX_OBSERVATION_AGE,
     MOVING_SPEED,
     Decision,
     Observation,
     Pedestrians,
+    SafetyLayer,
     brake_in_doubt,
+    check_delay,
 )
 from shields.pedestrian import PedestrianShield, RiskTables, cached_tables
 
 # The reference car's model ships ready-made, so that this class needs no C compiler.
 DEFAULT_CAR = Path(__file__).with_name("default_car.json")
 
-_SAME_LEVEL, _STEEPEST_CHANGE = 2.5, 0.06  # m of height, and more per m from the known road
-_FOLLOWS_LANE, _STEERING_NOISE = 0.06, 0.01  # differences in curvature, 1/m
+_LAYERS = ("shield", "game")
 
 
 class VehicleShield:
@@ -44,6 +45,7 @@ class VehicleShield:
         vehicle.apply_control(shield.filter(agent.run_step()))
 
     `car` is a car model from `roadshield calibrate`, and `shield` a file from `roadshield build`.
+    `safety="game"` guards crossing cars too. `delay` holds back what it sees of the others.
     With `draw`, each decision is drawn in the world. It never ticks, and changes no settings.
     """
 
@@ -55,28 +57,45 @@ class VehicleShield:
         car: StrPath | CarModel | None = None,
         shield: StrPath | RiskTables | None = None,
         threshold: float | None = None,
+        safety: str = "shield",
+        delay: float = 0.0,
         draw: bool = False,
     ) -> None:
         self._carla, self._world, self._draws = import_carla(), world, draw
         if not isinstance(world, self._carla.World) or not isinstance(vehicle, self._carla.Vehicle):
             raise InputError(f"expected a carla.World and a carla.Vehicle, got {world}, {vehicle}")
-        tables = _find_tables(car, shield)
-        with failures_named("reading the vehicle and the map"):
-            self._car, self._map = CarlaCar(vehicle), world.get_map()
-        self._model = tables.car
-        self._shield = PedestrianShield(
-            tables, threshold, clearance=tables.car.excess(self._car.body)
+        if safety not in _LAYERS:
+            raise InputError(f"unknown safety layer '{safety}'; {suggest(safety, _LAYERS)}")
+        self._delay = check_delay(delay)
+        model = car if car is None or isinstance(car, CarModel) else CarModel.load(car)
+        tables = (
+            shield if shield is None or isinstance(shield, RiskTables) else RiskTables.load(shield)
         )
-        self._horizon = tables.horizon * tables.car.time_step
-        self._downhill, self._brakes = Downhill(tables.car), BrakeMonitor(tables.car)
-        self._tracker = RoadUserTracker(world, vehicle.id)
+        if tables:
+            tables.check_built_from(model)
+        self._model = model = tables.car if tables else model or CarModel.load(DEFAULT_CAR)
+        with failures_named("reading the vehicle and the map"):
+            self._car = CarlaCar(vehicle)
+            self._surroundings = Surroundings(self._carla, world.get_map(), self._car.body.length)
+        self._layers: dict[int, SafetyLayer]
+        """By the way that the car moves: 1 forwards, −1 backwards."""
+        if safety == "game":
+            self._layers = {way: GameShield(model, delay, body=self._car.body) for way in (1, -1)}
+        else:
+            tables, room = tables or cached_tables(model), model.excess(self._car.body)
+            self._layers = dict.fromkeys(
+                (1, -1), PedestrianShield(tables, threshold, clearance=room, delay=delay)
+            )
+        self._downhill, self._brakes = Downhill(model), BrakeMonitor(model)
+        self._tracker = RoadUserTracker(world, vehicle.id, with_cars=safety == "game")
+        self._sightings: deque[tuple[float, RoadUsers]] = deque()
         self._frame, self._time, self._speed = -1, math.nan, 0.0
         self._acceleration, self._interval, self._frame_seen_at = 0.0, 0.0, 0.0
         self._seen: tuple[CarState, RoadUsers] | None = None
         self.last_decision: Decision | None = None
         """Its pedals are signed: positive is throttle in the selected gear, negative is brake."""
         # The kernels load on first use, which must not happen while the car is moving.
-        self._shield.decide(Observation(0.0, 0.0, 0.0, 0.0, 0.0, Pedestrians()), 0.0)
+        self._layers[1].decide(Observation(0.0, 0.0, 0.0, 0.0, 0.0, Pedestrians(), time=-1.0), 0.0)
 
     def filter(self, control: Any, path: Sequence[Any] | None = None) -> Any:
         """A new `carla.VehicleControl` with safe pedals; steering, gear and hand brake are kept.
@@ -128,11 +147,11 @@ class VehicleShield:
         # The car may roll one way while its gear points the other; then both ways are guarded.
         gear = -1 if control.reverse or (control.manual_gear_shift and control.gear < 0) else 1
         rolling = int(math.copysign(1, car.speed)) if abs(car.speed) > MOVING_SPEED else gear
-        decisions = []
+        decisions: list[Decision] = []
+        held = self._hold_back(users, elapsed)
         for way in {gear, rolling}:
             pedal = requested if way == gear else min(requested, 0.0)
-            for seen in self._observations(car, way, control.steer, users, path):
-                decisions.append(self._downhill.decide(self._shield, seen, pedal, way * car.pitch))
+            decisions += self._decisions(car, way, control.steer, pedal, held, path)
         if overruling := [decision for decision in decisions if decision.reason]:
             chosen = min(overruling, key=lambda decision: decision.pedal)
             decision = replace(chosen, requested_pedal=requested)
@@ -160,7 +179,7 @@ class VehicleShield:
     def _find_doubt(self, control: Any, requested: float, elapsed: float, users: RoadUsers) -> str:
         if math.isnan(requested) or not math.isfinite(control.steer):
             return "the control is not a number"
-        if users.names and self._interval > self._model.time_step + 1e-3:
+        if (users.names or users.cars.names) and self._interval > self._model.time_step + 1e-3:
             return (
                 f"{self._interval:.2f} s passed since the last control, but the shield must be "
                 f"asked at least every {self._model.time_step:g} s"
@@ -171,66 +190,37 @@ class VehicleShield:
             return f"the observation is stale: no new frame for {waited:.2f} s"
         return ""
 
-    def _observations(
-        self, car: CarState, way: int, steer: float, users: RoadUsers, path: Sequence[Any] | None
-    ) -> list[Observation]:
+    def _hold_back(self, users: RoadUsers, elapsed: float) -> tuple[RoadUsers, float]:
+        """The oldest sighting that is within the delay, and its age."""
+        if elapsed > 0:
+            self._sightings.append((self._time, users))
+        else:  # the first call, the same frame again, or a clock that was reset
+            kept = [entry for entry in self._sightings if entry[0] < self._time]
+            self._sightings = deque([*kept, (self._time, users)])
+        while self._time - self._sightings[0][0] > self._delay + 1e-7:
+            self._sightings.popleft()
+        then, users = self._sightings[0]
+        return users, self._time - then
+
+    def _decisions(
+        self,
+        car: CarState,
+        way: int,
+        steer: float,
+        pedal: float,
+        held: tuple[RoadUsers, float],
+        path: Sequence[Any] | None,
+    ) -> Iterator[Decision]:
         """One for each path that the car may take, forwards (`way` 1) or backwards (−1)."""
-        speed = max(way * car.speed, 0.0)
-        if way < 0:
-            car = car._replace(heading=car.heading + math.pi, pitch=-car.pitch)
-        curvature = way * math.tan(self._car.wheel_angle(steer, speed)) / self._car.wheelbase
-        reach = 15 + speed * self._horizon
-        near = np.hypot(*(users.states[:, :2] - car[:2]).T) < 2 * reach + 30
-
-        lanes: list[Floats] = []
-        paths: list[Floats | None] = [None]
-        if path is not None and len(path) > 1 and way > 0:
-            places = [
-                getattr(getattr(point, "transform", point), "location", point) for point in path
-            ]
-            lanes = [np.array([(place.x, -place.y, place.z) for place in places])]
-            paths = [lanes[0][:, :2]]
-        elif near.any() and math.isfinite(sum(car)):
-            for lane in lanes_ahead(self._carla, self._map, car, reach):
-                bend = starting_curvature(lane)
-                if abs(bend - curvature) < _FOLLOWS_LANE:
-                    lanes.append(lane)
-                    paths.append(lane[:, :2])
-                if abs(bend - curvature) < _STEERING_NOISE:
-                    curvature = bend
-
-        chosen = np.flatnonzero(~_out_of_the_way(car, users, lanes, self._car.body.length))
-        people = Pedestrians(
-            [users.names[n] for n in chosen], users.kinds[chosen], users.states[chosen]
+        turned = math.pi * (way < 0)
+        car = car._replace(
+            heading=car.heading + turned, pitch=way * car.pitch, speed=max(way * car.speed, 0.0)
         )
-        state = (car.x, car.y, car.heading, speed, way * self._acceleration)
-        return [Observation(*state, people, line, curvature) for line in paths]
-
-
-def _out_of_the_way(car: CarState, users: RoadUsers, lanes: list[Floats], length: float) -> Flags:
-    """Those on another level, such as a bridge, and riders behind, for whom braking is no help."""
-    offsets = (users.states[:, 0] - car.x + 1j * (users.states[:, 1] - car.y)) * np.exp(
-        -1j * car.heading
-    )
-    # The road goes on at the car's pitch, or levels out; where a lane is known, it says which.
-    rise = offsets.real * math.tan(car.pitch)
-    above = users.heights - car.ground
-    off_road = np.abs(above - np.clip(above, np.minimum(rise, 0), np.maximum(rise, 0)))
-    unknown = np.abs(offsets)
-    if lanes:
-        road = np.vstack(lanes)
-        distances = np.hypot(*(users.states[:, None, :2] - road[:, :2]).T).T
-        off_road = np.abs(users.heights - road[distances.argmin(axis=1), 2])
-        unknown = distances.min(axis=1)
-    elsewhere = off_road > _SAME_LEVEL + _STEEPEST_CHANGE * unknown
-    ignored: Flags = elsewhere | ((users.riding > 0) & (offsets.real < -length / 2))
-    return ignored
-
-
-def _find_tables(car: StrPath | CarModel | None, shield: StrPath | RiskTables | None) -> RiskTables:
-    model = car if car is None or isinstance(car, CarModel) else CarModel.load(car)
-    if shield is None:
-        return cached_tables(model or CarModel.load(DEFAULT_CAR))
-    tables = shield if isinstance(shield, RiskTables) else RiskTables.load(shield)
-    tables.check_built_from(model)
-    return tables
+        curvature = way * math.tan(self._car.wheel_angle(steer, car.speed)) / self._car.wheelbase
+        views = self._surroundings.observe(car, curvature, held[0], path if way > 0 else None)
+        layer = self._layers[way]
+        for view in views[:1] if isinstance(layer, GameShield) else views:  # a game keeps one plan
+            seen = replace(
+                view, acceleration=way * self._acceleration, age=held[1], time=self._time
+            )
+            yield self._downhill.decide(layer, seen, pedal, car.pitch)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from shields._types import Floats
-from shields.layer import KINDS, CarBody, Kind, Pedestrians
+from shields.layer import KINDS, NO_CARS, CarBody, Cars, Kind, Pedestrians
 
 TICK = 0.05
 """The time between two decisions, in seconds."""
@@ -21,9 +21,16 @@ class Walker:
     track: Floats
     """Rows of time, x, y. Linear between them; standing before the first and after the last."""
 
-    def positions(self, times: Floats) -> Floats:
-        track = self.track
-        return np.column_stack([np.interp(times, track[:, 0], track[:, axis]) for axis in (1, 2)])
+
+@dataclass(frozen=True)
+class OtherCar:
+    """A car that follows a track like a `Walker`, and faces the way it goes."""
+
+    name: str
+    body: CarBody
+    track: Floats
+    heading: float = 0.0
+    """Only for a car that never moves."""
 
 
 @dataclass(frozen=True)
@@ -39,13 +46,34 @@ class Scene:
     """How many steps will be taken, at the most."""
     route: Floats = field(default_factory=lambda: np.empty((0, 2)))
     """The line that the car means to drive, for a simulator that has to build a road."""
+    cars: tuple[OtherCar, ...] = ()
 
     def walker_states(self) -> Floats:
         """x, y and velocity, by tick and walker. The velocity is that of the tick just past."""
+        return self._motion([walker.track for walker in self.walkers])
+
+    def car_states(self) -> Floats:
+        """The rows of `Cars.states`, by tick and car."""
+        states = np.empty((self.ticks + 1, len(self.cars), 7))
+        states[:, :, :4] = self._motion([car.track for car in self.cars])
+        for index, car in enumerate(self.cars):
+            legs = np.diff(car.track, axis=0)
+            moving = np.flatnonzero(np.hypot(legs[:, 1], legs[:, 2]) > 1e-6)
+            headings = (
+                np.arctan2(legs[moving, 2], legs[moving, 1]) if len(moving) else [car.heading]
+            )
+            begun = np.searchsorted(car.track[moving, 0], np.arange(self.ticks + 1) * TICK)
+            states[:, index, 4] = np.take(headings, np.maximum(begun - 1, 0))
+            states[:, index, 5:] = car.body.length, car.body.width
+        return states
+
+    def _motion(self, tracks: list[Floats]) -> Floats:
         times = np.arange(self.ticks + 1.0) * TICK
-        states = np.empty((len(times), len(self.walkers), 4))
-        for index, walker in enumerate(self.walkers):
-            states[:, index, :2] = walker.positions(times)
+        states = np.empty((len(times), len(tracks), 4))
+        for index, axis in np.ndindex(len(tracks), 2):
+            states[:, index, axis] = np.interp(
+                times, tracks[index][:, 0], tracks[index][:, axis + 1]
+            )
         states[1:, :, 2:] = np.diff(states[:, :, :2], axis=0) / TICK
         states[0, :, 2:] = states[1, :, 2:]
         return states
@@ -66,6 +94,7 @@ class Snapshot(NamedTuple):
     speed: float
     acceleration: float
     pedestrians: Pedestrians
+    cars: Cars = NO_CARS
 
 
 class Simulator(Protocol):

@@ -24,12 +24,12 @@ from roadshield._terminal import Bars, note, print_json, print_table, progress_b
 if TYPE_CHECKING:
     from scenarios import Comparison, SafetyLayers, Trace
 
-_LAYERS = "none, aeb, shield, shield+aeb or random-walk"
+_LAYERS = "none, aeb, shield, shield+aeb, random-walk or game"
 _DEFAULT_EPISODES = 20
 _REPORT_FILES = ("report.html", "results.json", "episodes.csv")
 
 ScenarioName = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A built-in name (valet) or a TOML file.")
+    str, typer.Argument(metavar="SCENARIO", help="valet, crossing, crosswalk or a TOML file.")
 ]
 Driver = Annotated[
     str, typer.Option(help="path, CARLA's basic or behavior agent, or your own module:callable.")
@@ -41,6 +41,13 @@ Threshold = Annotated[
 ]
 Absolute = Annotated[
     bool, typer.Option("--absolute", help="Take the threshold as absolute, not relative.")
+]
+Delay = Annotated[
+    float, typer.Option(metavar="SECONDS", help="The safety layer sees the others this late.")
+]
+AssumeDelay = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="Build the layer for this delay. [default: --delay]"),
 ]
 Seed = Annotated[int, typer.Option(min=0, max=2**63, help="The (first) episode's seed.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
@@ -66,6 +73,8 @@ def run(
     shield: Shield = None,
     threshold: Threshold = None,
     absolute: Absolute = False,
+    delay: Delay = 0.0,
+    assume_delay: AssumeDelay = None,
     seed: Seed = 0,
     trace: Annotated[Path | None, typer.Option(help="Write every tick to this CSV file.")] = None,
     as_json: Json = False,
@@ -81,33 +90,38 @@ def run(
 ) -> None:
     """Drive one episode."""
     from scenarios import find_driver, find_scenario, measure, run_episode
-    from scenarios._metrics import METRICS
+    from scenarios._metrics import METRICS, collisions
     from shields._files import check_outputs
 
     choice = SimulatorChoice(sim, host, port, timeout, vehicle, map_name, origin, twin)
     episode, drives = find_scenario(scenario)(seed), find_driver(driver)
+    if episode.cars and safety not in ("game", "none"):
+        note(f"Warning: '{safety}' guards only pedestrians; for other cars, use --safety game")
     check_outputs([trace], inputs=[Path(scenario), car, shield])
     with progress_bars() as bars:
-        layers = _layers([safety], car, shield, threshold, absolute, bars)
+        layers = _layers([safety], car, shield, threshold, absolute, delay, assume_delay, bars)
         with choice.simulator() as simulator:
             layer, keep = layers.make(safety, simulator.body), partial(_keep, path=trace)
-            record = run_episode(episode, simulator, layer, driver=drives, on_abort=keep)
+            record = run_episode(
+                episode, simulator, layer, driver=drives, delay=delay, on_abort=keep
+            )
             keep(record)
     metrics = measure(record)
     if as_json:
-        about = {"scenario": episode.name, "safety": safety, "seed": seed}
-        print_json({**about, "collisions": metrics["people_hit"], **metrics})
+        about = {"scenario": episode.name, "safety": safety, "seed": seed, "delay": delay}
+        print_json({**about, "collisions": collisions(metrics), **metrics})
     else:
         rows = [(metric.title, metric.show(metrics[key])) for key, metric in METRICS.items()]
         print_table(f"{episode.name}, seed {seed}", ("", safety), rows)
-    if fail_on_collision and metrics["people_hit"]:
+    if fail_on_collision and collisions(metrics):
         raise typer.Exit(1)
 
 
 def compare(
     scenario: ScenarioName,
     safety: Annotated[
-        list[str] | None, typer.Option(help=f"Any of {_LAYERS}; repeat it. [default: all]")
+        list[str] | None,
+        typer.Option(help=f"Any of {_LAYERS}; repeat it. [default: all that suit]"),
     ] = None,
     episodes: Annotated[
         int | None, typer.Option(min=1, max=1_000_000, help="[default: 20; 1 for a file]")
@@ -118,6 +132,8 @@ def compare(
     shield: Shield = None,
     threshold: Threshold = None,
     absolute: Absolute = False,
+    delay: Delay = 0.0,
+    assume_delay: AssumeDelay = None,
     output: Annotated[
         Path | None,
         typer.Option("-o", "--output", metavar="DIR", help="Write a report and the results here."),
@@ -142,12 +158,15 @@ def compare(
 
     choice = SimulatorChoice(sim, host, port, timeout, vehicle, map_name, origin, twin)
     drives = scenarios.find_driver(driver)
-    source, names = scenarios.find_scenario(scenario), safety or LAYER_NAMES
+    source = scenarios.find_scenario(scenario)
+    # The game waits for anyone within its reach, which in a parking lot is nearly always.
+    usual = [name for name in LAYER_NAMES if name != "game" or scenario != "valet"]
+    names = safety or usual
     seeds = range(seed, seed + (episodes or (_DEFAULT_EPISODES if scenario in BUILT_IN else 1)))
     if output:
         check_outputs([output / name for name in _REPORT_FILES], [Path(scenario), car, shield])
     with progress_bars() as bars:
-        layers = _layers(list(names), car, shield, threshold, absolute, bars)
+        layers = _layers(list(names), car, shield, threshold, absolute, delay, assume_delay, bars)
         with choice.simulator() as simulator:
             comparison = scenarios.compare(
                 source,
@@ -156,6 +175,7 @@ def compare(
                 simulator,
                 layers,
                 driver=drives,
+                delay=delay,
                 progress=bars("Driving"),
                 on_abort=partial(_keep, path=output and output / "interrupted.csv"),
             )
@@ -179,21 +199,27 @@ def _layers(
     shield: Path | None,
     threshold: float | None,
     absolute: bool,
+    delay: float,
+    assume_delay: float | None,
     bars: Bars,
 ) -> "SafetyLayers":
     from scenarios._layers import SafetyLayers, check_layer_names, model_of
     from shields import CarModel, InputError
+    from shields.layer import check_delay
     from shields.pedestrian import RiskTables
 
     check_layer_names(names)
     if threshold is not None and not 0 <= threshold <= 1:
         raise InputError(f"--threshold: expected a number from 0 to 1, got {threshold}")
+    assumed = delay if assume_delay is None else assume_delay
+    if check_delay(delay) > check_delay(assumed):
+        note(f"Warning: a delay of {delay:g} s is above the layers' bound of {assumed:g} s")
     tables = RiskTables.load(shield) if shield else None
     if tables and (model := tables.settings.model) not in map(model_of, names):
         raise InputError(f"{shield}: no chosen layer would use it; it needs --safety {model}")
     car_model = CarModel.load(car) if car else None
     layers = SafetyLayers(
-        car_model, tables, threshold=threshold, relative=not absolute, progress=bars
+        car_model, tables, threshold=threshold, relative=not absolute, delay=assumed, progress=bars
     )
     for needed in filter(None, map(model_of, names)):  # now, while no server is kept waiting
         layers.shield(needed)

@@ -9,6 +9,7 @@ from shields._path_frame import ACROSS, ACROSS_SPEED, ALONG, ALONG_SPEED, PERSON
 from shields._types import Floats
 from shields.layer import (
     FULL_BRAKE,
+    MAX_OBSERVATION_AGE,
     MOVING_SPEED,
     PEDESTRIAN_RADIUS,
     CarBody,
@@ -40,11 +41,13 @@ class EmergencyBrake:
     side_margin: float = 0.7
     hold_time: float = 0.0
     """How long it stays on after the threat has gone."""
+    delay: float = 0.0
+    """It carries observations of up to this age forward."""
     _ticks_to_hold: int = field(default=0, init=False)
     _threat: str = field(default="", init=False)
 
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
-        if doubt := find_doubt(observation, requested_pedal):
+        if doubt := find_doubt(observation, requested_pedal, max(self.delay, MAX_OBSERVATION_AGE)):
             return brake_in_doubt(_LAYER, doubt, requested_pedal)
         speed = max(observation.speed, _PULL_AWAY_SPEED if self._threat else 0.0)
         trigger = self.trigger_time + max(speed - _TUNED_SPEED, 0) / (2 * _BRAKING)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 
+from scenarios._junctions import crossing, crosswalk
 from scenarios._scenario import Scenario
 from scenarios._valet import valet
 from shields._documents import suggest
@@ -11,7 +12,7 @@ from shields.errors import InputError
 ScenarioSource = Callable[[int], Scenario]
 """The scenario for a seed."""
 
-BUILT_IN: dict[str, ScenarioSource] = {"valet": valet}
+BUILT_IN: dict[str, ScenarioSource] = {"valet": valet, "crossing": crossing, "crosswalk": crosswalk}
 
 
 def find_scenario(name_or_path: str) -> ScenarioSource:

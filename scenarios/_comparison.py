@@ -14,7 +14,7 @@ from scenarios._catalogue import ScenarioSource
 from scenarios._drivers import DriverMaker, follow_path
 from scenarios._episode import run_episode
 from scenarios._layers import SafetyLayers, check_layer_names
-from scenarios._metrics import METRICS, measure
+from scenarios._metrics import METRICS, collisions, measure
 from scenarios._trace import Trace, csv_cell
 from shields._types import Floats, Progress, no_progress
 from shields.errors import InputError
@@ -27,6 +27,7 @@ _REPLAYS = 3
 class Comparison:
     title: str
     seeds: Sequence[int]
+    delay: float
     values: dict[str, Floats]
     """For each layer, by episode and metric. NaN where a metric has no value."""
     replays: dict[int, dict[str, Trace]]
@@ -39,6 +40,7 @@ class Comparison:
             "version": 1,
             "scenario": self.title,
             "first_seed": self.seeds[0],
+            "delay": self.delay,
             "results": {layer: _summarise(values) for layer, values in self.values.items()},
         }
 
@@ -61,6 +63,7 @@ def compare(
     layers: SafetyLayers,
     *,
     driver: DriverMaker = follow_path,
+    delay: float = 0.0,
     progress: Progress = no_progress,
     on_abort: Callable[[Trace], None] | None = None,
 ) -> Comparison:
@@ -75,24 +78,26 @@ def compare(
         scenario, traces, failed = source(seed), {}, False
         for name in values:
             layer = layers.make(name, simulator.body)
-            traces[name] = run_episode(scenario, simulator, layer, driver=driver, on_abort=on_abort)
+            traces[name] = run_episode(
+                scenario, simulator, layer, driver=driver, delay=delay, on_abort=on_abort
+            )
             metrics = measure(traces[name])
             values[name][episode] = np.array([metrics[key] for key in METRICS], dtype=float)
-            failed |= name != "none" and bool(metrics["people_hit"])
+            failed |= name != "none" and collisions(metrics) > 0
         if episode < _REPLAYS or (failed and not failure_kept):
             replays[seed] = traces
             failure_kept |= failed
         progress(episode + 1, len(seeds))
-    return Comparison(scenario.name, seeds, values, replays)
+    return Comparison(scenario.name, seeds, delay, values, replays)
 
 
 def _summarise(values: Floats) -> dict[str, Any]:
     columns = dict(zip(METRICS, values.T, strict=True))
-    collisions = int(np.sum(columns["people_hit"] > 0))
+    failed = int(np.sum(collisions(columns) > 0))
     return {
         "episodes": len(values),
-        "collisions": collisions,
-        "collision_rate_ci95": _exact_interval(collisions, len(values)),
+        "collisions": failed,
+        "collision_rate_ci95": _exact_interval(failed, len(values)),
         **{name: _statistics(column[~np.isnan(column)]) for name, column in columns.items()},
     }
 

@@ -1,5 +1,6 @@
-"""Judges contact from the true geometry: a box and a disc, also between two ticks."""
+"""Judges contact from the true geometry: boxes and discs, also between two ticks."""
 
+import cmath
 import math
 
 import numpy as np
@@ -54,3 +55,34 @@ def _gap(x: float, y: float, heading: float, length: float, width: float) -> flo
     along = max(abs(x * cos + y * sin) - length / 2, 0.0)
     across = max(abs(y * cos - x * sin) - width / 2, 0.0)
     return math.hypot(along, across) - PEDESTRIAN_RADIUS
+
+
+@kernel
+def find_crashes(poses: Floats, cars: Floats, length: float, width: float) -> Ints:
+    """For each other car, the tick at which the boxes first overlap, or −1."""
+    hit = np.full(cars.shape[1], -1)
+    for index in range(cars.shape[1]):
+        for tick in range(1, len(poses)):
+            before, after = cars[tick - 1, index], cars[tick, index]
+            start = complex(before[0] - poses[tick - 1, 0], before[1] - poses[tick - 1, 1])
+            shift = complex(after[0] - poses[tick, 0], after[1] - poses[tick, 1]) - start
+            if hit[index] >= 0 or abs(start) > abs(shift) + length + after[5] + width + after[6]:
+                continue
+            own, other = cmath.exp(1j * poses[tick, 2]) / 2, cmath.exp(1j * after[4]) / 2
+            sides = (own * length, 1j * own * width, other * after[5], 1j * other * after[6])
+            tests = min(int(abs(shift) / _RESOLUTION) + 1, 10_000)
+            for test in range(tests + 1):
+                if not _separated(start + shift * test / tests, sides):
+                    hit[index] = tick
+    return hit
+
+
+@kernel
+def _separated(offset: complex, half_sides: tuple[complex, complex, complex, complex]) -> bool:
+    for axis in half_sides:
+        reach = 0.0
+        for side in half_sides:
+            reach += abs((side / axis).real)
+        if abs((offset / axis).real) > reach:
+            return True
+    return False

@@ -12,7 +12,8 @@ from shields._documents import suggest
 from shields._types import Progress, no_progress
 from shields.car_model import CarModel
 from shields.errors import InputError
-from shields.layer import CarBody, Decision, Observation, SafetyLayer
+from shields.games import GameBounds, GameShield
+from shields.layer import CarBody, Decision, Observation, SafetyLayer, check_delay
 from shields.pedestrian import (
     RANDOM_WALK,
     PedestrianShield,
@@ -21,7 +22,7 @@ from shields.pedestrian import (
     cached_tables,
 )
 
-LAYER_NAMES = ("none", "aeb", "shield", "shield+aeb", "random-walk")
+LAYER_NAMES = ("none", "aeb", "shield", "shield+aeb", "random-walk", "game")
 MODELS = {"shield": ShieldSettings(), "random-walk": RANDOM_WALK}
 
 
@@ -56,8 +57,9 @@ def model_of(name: str) -> str | None:
 class SafetyLayers:
     """Makes a fresh layer for each episode. The shields behind them are loaded only once.
 
-    `car` defaults to the one in `tables`, and else to the reference car. `progress` is given the
-    title of a long task, and returns what to report that task's progress to.
+    `car` defaults to the one in `tables`, and else to the reference car. `delay` is what the
+    layers are built for, and `bounds` is for the game. `progress` is given the title of a long
+    task, and returns what to report that task's progress to.
     """
 
     def __init__(
@@ -67,12 +69,15 @@ class SafetyLayers:
         *,
         threshold: float | None = None,
         relative: bool = True,
+        delay: float = 0.0,
+        bounds: GameBounds | None = None,
         progress: Callable[[str], Progress] = lambda title: no_progress,
     ) -> None:
         if tables:
             tables.check_built_from(car)
         self._given_car = tables.car if tables else car
         self._threshold, self._relative, self._progress = threshold, relative, progress
+        self._delay, self._bounds = check_delay(delay), bounds
         self._shields: dict[str, PedestrianShield] = {}
         if tables:
             self._add(tables)
@@ -93,18 +98,27 @@ class SafetyLayers:
     def make(self, name: str, body: CarBody) -> SafetyLayer:
         check_layer_names([name])
         model = model_of(name)
+        if name == "game":
+            return self._watched(GameShield(self.car, self._delay, bounds=self._bounds, body=body))
         if model is None:
-            return EmergencyBrake(body) if name == "aeb" else _Unprotected()
-        aeb = None if name == model else EmergencyBrake(body)
+            return EmergencyBrake(body, delay=self._delay) if name == "aeb" else _Unprotected()
+        aeb = None if name == model else EmergencyBrake(body, delay=self._delay)
         # With an AEB on top both guard the same box, or the shield would drive into its trigger.
         ends, sides = self.car.excess(body)
         clearance = (ends + aeb.end_margin, sides + aeb.side_margin) if aeb else (ends, sides)
         base = self.shield(model)
         shield = PedestrianShield(
-            base.tables, base.threshold, relative=base.relative, clearance=clearance
+            base.tables,
+            base.threshold,
+            relative=base.relative,
+            clearance=clearance,
+            delay=self._delay,
         )
+        return self._watched(Priority(aeb, shield) if aeb else shield)
+
+    def _watched(self, layer: SafetyLayer) -> SafetyLayer:
         self._brakes.interrupt()
-        return _Watched(Priority(aeb, shield) if aeb else shield, self._brakes)
+        return _Watched(layer, self._brakes)
 
     @cached_property
     def _brakes(self) -> BrakeMonitor:

@@ -1,13 +1,15 @@
 """What is measured on an episode: chapter 5's eight metrics, and ours."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from carla_bridge.simulator import TICK
-from scenarios._contacts import find_contacts
+from scenarios._contacts import find_contacts, find_crashes
 from scenarios._trace import Trace
 from shields._types import Floats, Ints
+from shields.games._game_shield import NO_STRATEGY
 
 
 class Metric(NamedTuple):
@@ -27,6 +29,7 @@ class Metric(NamedTuple):
 
 METRICS = {
     "people_hit": Metric("People hit", "", 2),
+    "cars_hit": Metric("Cars hit", "", 2),
     "standing_contacts": Metric("Walked into the standing car", "", 2),
     "progress_m": Metric("Progress", "m", 1),
     "mean_abs_acceleration": Metric("Acceleration", "m/s²", 2),
@@ -34,6 +37,7 @@ METRICS = {
     "peak_deceleration": Metric("Peak deceleration", "m/s²", 2),
     "intervention_share": Metric("Share of interventions", "", 3),
     "aeb_active_share": Metric("AEB active share", "", 3),
+    "no_strategy_share": Metric("Share with no strategy", "", 3),
     "mean_brake": Metric("Brake pedal", "", 3),
     "mean_throttle": Metric("Throttle pedal", "", 3),
     "mean_pedestrian_distance_m": Metric("Distance to pedestrian", "m", 1),
@@ -49,6 +53,17 @@ def contacts(trace: Trace) -> tuple[Ints, Floats, Ints]:
     return find_contacts(poses, speeds, trace.people, trace.body.length, trace.body.width)
 
 
+def crashes(trace: Trace) -> Ints:
+    """For each other car, the tick of the collision, whether or not our car was moving."""
+    poses = np.column_stack([trace["x"], trace["y"], trace["heading"]])
+    return find_crashes(poses, trace.cars, trace.body.length, trace.body.width)
+
+
+def collisions(metrics: Mapping[str, Any]) -> Any:
+    """People and cars together, for one episode's metrics or for columns of them."""
+    return metrics["people_hit"] + metrics["cars_hit"]
+
+
 def measure(trace: Trace) -> dict[str, float | None]:
     """Each of `METRICS`. With nobody around, the distance to a pedestrian is None."""
     hit, _, touched = contacts(trace)
@@ -58,6 +73,7 @@ def measure(trace: Trace) -> dict[str, float | None]:
     pedal, decisions = trace["applied_pedal"][:-1], trace.decisions[:-1]
     return {
         "people_hit": int(np.sum(hit >= 0)),
+        "cars_hit": int(np.sum(crashes(trace) >= 0)),
         "standing_contacts": int(np.sum((touched >= 0) & (hit < 0))),
         "progress_m": float(trace["progress"][-1]),
         "mean_abs_acceleration": _mean(np.abs(acceleration)),
@@ -65,6 +81,7 @@ def measure(trace: Trace) -> dict[str, float | None]:
         "peak_deceleration": max(0.0, float(-acceleration.min(initial=0.0))),
         "intervention_share": _mean(np.array([decision.intervened for decision in decisions])),
         "aeb_active_share": _mean(np.array([decision.layer == "aeb" for decision in decisions])),
+        "no_strategy_share": _mean(np.array([d.reason.startswith(NO_STRATEGY) for d in decisions])),
         "mean_brake": _mean(np.maximum(-pedal, 0)),
         "mean_throttle": _mean(np.maximum(pedal, 0)),
         "mean_pedestrian_distance_m": _pedestrian_distance(trace),

@@ -8,11 +8,11 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from carla_bridge.simulator import TICK, Scene, Walker
+from carla_bridge.simulator import TICK, OtherCar, Scene, Walker
 from scenarios._route import Points, plan_route
 from shields._documents import Number, Section, read_toml, validate
 from shields._files import StrPath
-from shields.layer import Kind
+from shields.layer import CarBody, Kind
 
 MAX_DURATION = 3600
 MAX_PEDESTRIAN_SECONDS = 200_000
@@ -70,6 +70,14 @@ class Pedestrian(Section):
     name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
 
 
+class Car(Section):
+    track: Annotated[_Track, AfterValidator(_check_track)]
+    name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+    length: Annotated[Number, Field(ge=0.5, le=30)] = 4.5
+    width: Annotated[Number, Field(ge=0.3, le=5)] = 1.8
+    heading: Annotated[Number, Field(ge=-math.tau, le=math.tau)] = 0.0
+
+
 class Scenario(Section):
     """One drive: the route, the speeds and everyone's track."""
 
@@ -78,19 +86,18 @@ class Scenario(Section):
     duration: Annotated[Number, Field(ge=TICK, le=MAX_DURATION)]
     ego: Ego
     pedestrians: tuple[Pedestrian, ...] = ()
+    cars: tuple[Car, ...] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if len(self.pedestrians) * self.duration > MAX_PEDESTRIAN_SECONDS:
+        if len(self._names()) * self.duration > MAX_PEDESTRIAN_SECONDS:
             raise ValueError(
-                f"pedestrians: their number times the duration may be {MAX_PEDESTRIAN_SECONDS:,} "
-                f"at the most; got {len(self.pedestrians):,} × {self.duration:g} s"
+                f"pedestrians and cars: their number × duration may be {MAX_PEDESTRIAN_SECONDS:,} "
+                f"at the most; got {len(self._names()):,} × {self.duration:g} s"
             )
         for name, count in Counter(self._names()).items():
             if count > 1:
-                raise ValueError(
-                    f"pedestrians: expected distinct names, got {name!r} {count} times"
-                )
+                raise ValueError(f"name: expected distinct names, got {name!r} {count} times")
         return self
 
     @classmethod
@@ -99,15 +106,24 @@ class Scenario(Section):
 
     def _names(self) -> list[str]:
         people = enumerate(self.pedestrians, start=1)
-        return [person.name or f"{person.kind} {number}" for number, person in people]
+        names = [person.name or f"{person.kind} {number}" for number, person in people]
+        return names + [
+            car.name or f"car {number}" for number, car in enumerate(self.cars, start=1)
+        ]
 
     def scene(self) -> Scene:
         """What a simulator needs to start this scenario."""
         walkers = tuple(
             Walker(name, person.kind, np.array(person.track))
-            for name, person in zip(self._names(), self.pedestrians, strict=True)
+            for name, person in zip(self._names(), self.pedestrians, strict=False)
+        )
+        cars = tuple(
+            OtherCar(name, CarBody(car.length, car.width), np.array(car.track), car.heading)
+            for name, car in zip(self._names()[len(walkers) :], self.cars, strict=True)
         )
         route = plan_route(self.ego.route)
         heading = float(route.courses[0])
         ticks = round(self.duration / TICK)
-        return Scene(*self.ego.route[0], heading, self.ego.speed, walkers, ticks, route.points)
+        return Scene(
+            *self.ego.route[0], heading, self.ego.speed, walkers, ticks, route.points, cars
+        )

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 from scenarios._metrics import METRICS, Metric
 
+_ONLY_IF_ANY = ("cars_hit", "no_strategy_share")
+
 
 class Row(NamedTuple):
     label: str
@@ -14,6 +16,8 @@ class Row(NamedTuple):
 def comparison_rows(results: dict[str, Any]) -> list[Row]:
     rows = [Row("Episodes with a collision", [_collisions(layer) for layer in results.values()])]
     for key, metric in METRICS.items():
+        if key in _ONLY_IF_ANY and not any(layer[key]["mean"] for layer in results.values()):
+            continue
         cells = [_mean(layer[key], metric) for layer in results.values()]
         rows.append(Row(metric.title, cells))
     return rows

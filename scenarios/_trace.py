@@ -38,6 +38,9 @@ class Trace:
     """x and y, by tick and person."""
     body: CarBody
     route: Route
+    car_names: tuple[str, ...]
+    cars: Floats
+    """The rows of `Cars.states`, by tick and other car."""
 
     def __getitem__(self, column: str) -> Floats:
         return self.rows[:, COLUMNS.index(column)]
@@ -46,8 +49,14 @@ class Trace:
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\r\n")
         places = [f"pedestrian_{n}_{axis}" for n in range(1, len(self.names) + 1) for axis in "xy"]
+        places += [
+            f"car_{n}_{axis}"
+            for n in range(1, len(self.car_names) + 1)
+            for axis in ("x", "y", "heading")
+        ]
         writer.writerow([*COLUMNS, *_DECISION_COLUMNS, *places])
-        people = self.people.reshape(len(self.rows), len(places))
+        others = (self.people, self.cars[:, :, [0, 1, 4]])
+        people = np.hstack([each.reshape(len(self.rows), each[0].size) for each in others])
         for row, decision, place in zip(self.rows, self.decisions, people, strict=True):
             explanation = (getattr(decision, column) for column in _DECISION_COLUMNS)
             writer.writerow([csv_cell(value) for value in (*row, *explanation, *place)])

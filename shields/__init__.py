@@ -3,12 +3,13 @@
 from shields._brake_monitor import WeakBrakesWarning
 from shields.car_model import CarModel
 from shields.errors import InputError, SimulationError
-from shields.layer import KINDS, CarBody, Decision, Observation, Pedestrians, SafetyLayer
+from shields.layer import KINDS, CarBody, Cars, Decision, Observation, Pedestrians, SafetyLayer
 
 __all__ = [
     "KINDS",
     "CarBody",
     "CarModel",
+    "Cars",
     "Decision",
     "InputError",
     "Observation",

@@ -18,3 +18,8 @@ def kernel(function: _Function) -> _Function:
 def inlined_kernel(function: _Function) -> _Function:
     """For the helpers of a hot loop, where a call would cost more than the work."""
     return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def borrowing_kernel(function: _Function) -> _Function:
+    """Inlined too, and may allocate nothing, so that no time goes on counting array references."""
+    return cast(_Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))

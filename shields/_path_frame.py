@@ -25,7 +25,9 @@ _LEAST_ALIGNMENT = 0.7  # the cosine of about 45 degrees
 _MOST_SIGHTINGS_EACH = 4
 
 
-def sight(observation: Observation, body: CarBody, reach: float) -> tuple[Floats, str]:
+def sight(
+    observation: Observation, body: CarBody, reach: float, *, carry_forward: bool = True
+) -> tuple[Floats, str]:
     """One row for each place where the path passes closest to someone, and any cause for doubt.
 
     The path is followed for `reach` metres and runs straight on from there. Someone inside a
@@ -39,15 +41,35 @@ def sight(observation: Observation, body: CarBody, reach: float) -> tuple[Floats
         float(seen.y),
         float(seen.heading),
         float(seen.curvature),
-        float(seen.age),
+        float(seen.age) if carry_forward else 0.0,
         float(body.length),
         float(reach),
     )
     if bad_person >= 0:
         return sightings, f"the state of {seen.pedestrians.names[bad_person]} is not finite"
     if seen.may_leave_path and seen.path is not None:
-        sightings = np.vstack([sightings, sight(replace(seen, path=None), body, reach)[0]])
+        sightings = np.vstack(
+            [
+                sightings,
+                sight(replace(seen, path=None), body, reach, carry_forward=carry_forward)[0],
+            ]
+        )
     return sightings, "" if path_is_finite else "the path is not finite"
+
+
+def centre_line(observation: Observation, behind: float, ahead: float) -> Floats:
+    """Rows of distance, x, y and tangent along the path of the car's centre, which is at 0."""
+    seen, spacing = observation, _FINEST_SPACING
+    pose = float(seen.x), float(seen.y), float(seen.heading)
+    path = _NO_PATH if seen.path is None else np.ascontiguousarray(seen.path, np.float64)
+    corridor = np.zeros((int(ahead / spacing) + 2, 6))
+    if not _follow_path(corridor, path, *pose, spacing):
+        _follow_arc(corridor, *pose, float(seen.curvature), spacing)
+    back = np.arange(-math.ceil(behind / spacing), 0)[:, None] * spacing
+    points = np.vstack([pose[:2] + back * (math.cos(pose[2]), math.sin(pose[2])), corridor[:, :2]])
+    tangents = np.gradient(points, axis=0)
+    tangents /= np.maximum(np.hypot(*tangents.T), 1e-9)[:, None]
+    return np.column_stack([(np.arange(len(points)) - len(back)) * spacing, points, tangents])
 
 
 @kernel

@@ -12,6 +12,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from shields._types import Floats, Ints
+from shields.errors import InputError
 
 Kind = Literal["adult", "elder", "child"]
 KINDS: tuple[Kind, ...] = ("adult", "elder", "child")
@@ -21,6 +22,8 @@ MOVING_SPEED = 0.1
 """Contact is a collision when the car is faster than this, in m/s."""
 FULL_BRAKE = -1.0
 MAX_OBSERVATION_AGE = 0.25
+"""What a layer built for no delay still carries forward, in seconds."""
+MAX_DELAY = 5.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +46,18 @@ class Pedestrians:
 
 
 @dataclass(frozen=True, slots=True)
+class Cars:
+    """The other cars in sight, with one row each."""
+
+    names: Sequence[str] = ()
+    states: Floats = field(default_factory=lambda: np.empty((0, 7)))
+    """The centre's x and y, the velocity along x and y, the heading, the length and the width."""
+
+
+NO_CARS = Cars()
+
+
+@dataclass(frozen=True, slots=True)
 class Observation:
     """What a safety layer knows at one moment."""
 
@@ -58,9 +73,12 @@ class Observation:
     curvature: float = 0.0
     """Of the arc that the steering gives, in 1/m, positive to the left. Stands in for `path`."""
     age: float = 0.0
-    """How long ago the pedestrians were measured."""
+    """How long ago the pedestrians and the cars were measured."""
     may_leave_path: bool = False
     """Whether the driver may stray from `path`, so that the arc must be guarded as well."""
+    cars: Cars = NO_CARS
+    time: float = 0.0
+    """Now, on any clock that runs in seconds. Layers that keep state need it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,7 +92,7 @@ class Decision:
     layer: str = ""
     """The layer that overruled the driver, such as "shield" or "aeb"."""
     pedestrian: str | None = None
-    """The person who matters most to this decision."""
+    """The road user who matters most to this decision."""
     requested_risk: float | None = None
     """That person's risk under the requested pedal; None where no risk was computed."""
     applied_risk: float | None = None
@@ -90,7 +108,13 @@ class SafetyLayer(Protocol):
     def decide(self, observation: Observation, requested_pedal: float) -> Decision: ...
 
 
-def find_doubt(observation: Observation, requested_pedal: float) -> str:
+def check_delay(delay: float) -> float:
+    if not 0 <= delay <= MAX_DELAY:
+        raise InputError(f"delay: expected 0 to {MAX_DELAY:g} seconds, got {delay}")
+    return float(delay)
+
+
+def find_doubt(observation: Observation, requested_pedal: float, oldest: float) -> str:
     """Why no decision can rest on these inputs, or nothing if one can."""
     seen, people = observation, observation.pedestrians
     if not math.isfinite(requested_pedal):
@@ -101,11 +125,13 @@ def find_doubt(observation: Observation, requested_pedal: float) -> str:
         return "the car's state is not finite"
     if seen.speed < 0:
         return "the car moves backwards, which is outside the model"
-    if not 0 <= seen.age <= MAX_OBSERVATION_AGE:
-        return f"the observation is stale: {seen.age:.2f} s old, limit {MAX_OBSERVATION_AGE} s"
+    if not 0 <= seen.age <= oldest + 1e-6:
+        return f"the observation is stale: {seen.age:.2f} s old, above the bound of {oldest:g} s"
     count = len(people.names)
     if people.states.shape != (count, 4) or people.kinds.shape != (count,):
         return "the pedestrians' names, kinds and states do not match in size"
+    if seen.cars.states.shape != (len(seen.cars.names), 7):
+        return "the cars' names and states do not match in size"
     if seen.path is not None and (seen.path.ndim != 2 or seen.path.shape[1] != 2):
         return "the path is not a list of points (x, y)"
     return ""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from scenarios._comparison import Comparison
-from scenarios._metrics import contacts
+from scenarios._metrics import contacts, crashes
 from scenarios._trace import Trace
 from shields._types import Floats
 from shields.layer import PEDESTRIAN_RADIUS
@@ -25,9 +25,15 @@ def replay_data(comparison: Comparison) -> list[dict[str, Any]]:
 
 def _run(layer: str, trace: Trace) -> dict[str, Any]:
     ticks, times = len(trace.rows), trace["t"]
-    stride = math.ceil(max(ticks / _MOST_FRAMES, ticks * len(trace.names) / _MOST_POSITIONS))
+    names = trace.names + trace.car_names
+    stride = math.ceil(max(ticks / _MOST_FRAMES, ticks * len(names) / _MOST_POSITIONS))
     route = trace.route.points
     hit_ticks, impact_speeds, _ = contacts(trace)
+    crash_ticks = crashes(trace)
+    hit_ticks, impact_speeds = (
+        np.r_[hit_ticks, crash_ticks],
+        np.r_[impact_speeds, trace["speed"][crash_ticks]],
+    )
     return {
         "layer": layer,
         "body": [trace.body.length, trace.body.width],
@@ -36,6 +42,14 @@ def _run(layer: str, trace: Trace) -> dict[str, Any]:
         **{column: _rounded(trace[column][::stride]) for column in _CURVES},
         "names": trace.names,
         "people": _rounded(trace.people[::stride].swapaxes(0, 1)),
+        "cars": [
+            {
+                "name": name,
+                "body": track[0, 5:].tolist(),
+                "poses": _rounded(track[::stride, [0, 1, 4]]),
+            }
+            for name, track in zip(trace.car_names, trace.cars.swapaxes(0, 1), strict=True)
+        ],
         "risks": [
             None
             if (risk := d.requested_risk) is None
@@ -45,7 +59,7 @@ def _run(layer: str, trace: Trace) -> dict[str, Any]:
         "interventions": _interventions(trace),
         "collisions": [
             {"name": name, "time": times[tick], "speed": speed}
-            for name, tick, speed in zip(trace.names, hit_ticks, impact_speeds, strict=True)
+            for name, tick, speed in zip(names, hit_ticks, impact_speeds, strict=True)
             if tick >= 0
         ],
     }

@@ -5,7 +5,16 @@ import numpy as np
 from shields._path_frame import ACROSS, ALONG, PERSON, sight
 from shields._types import Floats
 from shields.errors import InputError
-from shields.layer import FULL_BRAKE, CarBody, Decision, Observation, brake_in_doubt, find_doubt
+from shields.layer import (
+    FULL_BRAKE,
+    MAX_OBSERVATION_AGE,
+    CarBody,
+    Decision,
+    Observation,
+    brake_in_doubt,
+    check_delay,
+    find_doubt,
+)
 from shields.pedestrian._choice import HOLD, LEAST_RISK, NEAREST_SAFE, Rule, choose, risk_limits
 from shields.pedestrian._lookup import look_up, pack
 from shields.pedestrian._penalty import braking_penalties
@@ -17,6 +26,7 @@ _REASONS = {
     HOLD: "waiting for {}; holding the brake",
     LEAST_RISK: "no pedal is safe for everyone, above all {}; taking the least total risk",
 }
+_UNSEEN_DRIFT = (0.5, 1.4)  # m/s; the room for what people do during the delay, along and across
 _LAYER = "shield"
 _LEAST_REACH = 15.0
 _MOST_REACH = 5000.0
@@ -28,6 +38,7 @@ class PedestrianShield:
     A pedal is safe for a pedestrian when the chance of avoiding them after it is at least
     `threshold` times that of the best pedal or, if not `relative`, at least `threshold` itself.
     `clearance` enlarges the car by so many metres at each end, and at each side.
+    With a `delay` it takes observations of up to that age, and keeps more room.
     """
 
     def __init__(
@@ -37,10 +48,15 @@ class PedestrianShield:
         *,
         relative: bool = True,
         clearance: tuple[float, float] = (0.0, 0.0),
+        delay: float = 0.0,
     ) -> None:
         if len(clearance) != 2 or not all(0 <= room <= 20 for room in clearance):
             raise InputError(f"clearance: expected two lengths from 0 to 20 m, got {clearance}")
-        self._clearance = (float(clearance[0]), float(clearance[1]))
+        self._oldest = max(check_delay(delay), MAX_OBSERVATION_AGE)
+        ends, sides = (
+            float(room + rate * delay) for room, rate in zip(clearance, _UNSEEN_DRIFT, strict=True)
+        )
+        self._clearance = ends, sides
         self._tables = tables
         self.threshold = (
             _DEFAULT_THRESHOLDS[tables.settings.model] if threshold is None else threshold
@@ -101,7 +117,7 @@ class PedestrianShield:
 
     def _risks(self, observation: Observation, requested_pedal: float) -> tuple[Floats, str]:
         """Risks by pedestrian and action, or else the reason why they are unknown."""
-        if doubt := find_doubt(observation, requested_pedal):
+        if doubt := find_doubt(observation, requested_pedal, self._oldest):
             return np.empty(0), doubt
         # A car that is gaining speed goes on doing so until its throttle has closed.
         speed = float(observation.speed + self._lag * max(observation.acceleration, 0.0))

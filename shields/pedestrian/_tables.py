@@ -1,16 +1,14 @@
 """Solved risks for every kind of pedestrian, and the file that holds them."""
 
-import json
-import zipfile
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from shields._documents import Count, Number, Section, parse_versioned_json, validate
-from shields._files import MAX_TEXT_BYTES, StrPath, atomic_writer
+from shields._archive import MAX_TABLE_BYTES, read_archive, write_archive
+from shields._documents import Count, Number, Section, validate
+from shields._files import StrPath
 from shields._types import Floats32
 from shields.car_model import CarModel
 from shields.errors import InputError
@@ -19,8 +17,6 @@ from shields.pedestrian._grid import Grid
 from shields.pedestrian._settings import ShieldSettings
 
 _FORMAT, _VERSION = "roadshield pedestrian shield", 1
-_MANIFEST = "manifest.json"
-MAX_TABLE_BYTES = 2 * 2**30
 
 
 def allocate(grids: tuple[Grid, ...], car: CarModel, source: StrPath) -> Floats32:
@@ -86,8 +82,6 @@ class RiskTables:
 
     def save(self, path: StrPath) -> None:
         manifest = {
-            "format": _FORMAT,
-            "version": _VERSION,
             "car": self.car.model_dump(),
             "settings": self.settings.model_dump(),
             "horizon": self.horizon,
@@ -96,44 +90,18 @@ class RiskTables:
                 for kind, grid in zip(KINDS, self.grids, strict=True)
             },
         }
-        members: dict[str, bytes | memoryview] = {_MANIFEST: json.dumps(manifest).encode()}
-        for kind, risks in zip(KINDS, self.risks, strict=True):
-            members[f"{kind}.f32"] = risks.astype("<f4", copy=False).ravel().view(np.uint8).data
-        with atomic_writer(path) as file, zipfile.ZipFile(file, "w") as archive:
-            for name, content in members.items():
-                archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, 1)
+        arrays = {f"{kind}.f32": risks for kind, risks in zip(KINDS, self.risks, strict=True)}
+        write_archive(path, _FORMAT, _VERSION, manifest, arrays)
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
-        try:
-            file = Path(path).open("rb")  # noqa: SIM115 (only opening may be blamed on the system)
-        except OSError as error:
-            raise InputError(f"{path}: cannot read it: {error.strerror}") from None
-        try:
-            with file, zipfile.ZipFile(file) as archive:
-                return cls._read(archive, path)
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # zipfile and zlib have many ways to say "damaged"
-            raise InputError(
-                f"{path}: not a shield file, or a damaged or truncated one ({error}); "
-                "'roadshield build' makes one"
-            ) from None
-
-    @classmethod
-    def _read(cls, archive: zipfile.ZipFile, path: StrPath) -> Self:
-        with archive.open(_MANIFEST) as member:
-            text = member.read(MAX_TEXT_BYTES).decode()
-        manifest = validate(_Manifest, parse_versioned_json(text, path, _FORMAT, _VERSION), path)
-        grids = tuple(Grid(*(np.array(axis) for _, axis in manifest.grids[k])) for k in KINDS)
-        values = allocate(grids, manifest.car, path)
-        tables = cls(manifest.car, manifest.settings, manifest.horizon, grids, values)
-        for kind, risks in zip(KINDS, tables.risks, strict=True):
-            if archive.getinfo(f"{kind}.f32").file_size != risks.nbytes:
-                raise ValueError(f"the {kind} table does not fit its grid")
-            with archive.open(f"{kind}.f32") as member:
-                for part in risks:
-                    part.ravel()[:] = np.frombuffer(member.read(part.nbytes), "<f4")
-            if not (risks.min() >= 0 and risks.max() <= 1):
-                raise ValueError(f"the {kind} table holds values that are no probabilities")
-        return tables
+        with read_archive(path, _FORMAT, _VERSION) as (document, fill):
+            manifest = validate(_Manifest, document, path)
+            grids = tuple(Grid(*(np.array(axis) for _, axis in manifest.grids[k])) for k in KINDS)
+            values = allocate(grids, manifest.car, path)
+            tables = cls(manifest.car, manifest.settings, manifest.horizon, grids, values)
+            for kind, risks in zip(KINDS, tables.risks, strict=True):
+                fill(f"{kind}.f32", risks)
+            if not (values.min() >= 0 and values.max() <= 1):
+                raise ValueError("it holds values that are no probabilities")
+            return tables

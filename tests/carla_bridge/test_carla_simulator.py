@@ -8,7 +8,7 @@ from carla_bridge import CarlaServer, CarlaSimulator, CarlaVehicle, Scene, Walke
 from carla_bridge._contract import check_contract
 from carla_bridge._opendrive import lot, paved_area
 from fmu_abstraction import SamplingPlan, sample_car
-from scenarios import find_scenario, measure, run_episode
+from scenarios import SafetyLayers, find_scenario, measure, run_episode
 from shields import InputError, SimulationError
 from tests.builders import needs_carla
 
@@ -135,3 +135,16 @@ def test_calibration_measures_the_servers_car(carla_server):
     assert 0.75 * 0.4 * 9.81 < model.braking_capacity()[0] / 0.5 < 0.42 * 9.81
     assert model.step(0.0, 7)[1].mean() == pytest.approx(1.0, abs=0.1)
     assert is_untouched(carla_server)
+
+
+@pytest.mark.parametrize("name", ["crossing", "crosswalk"])
+def test_the_game_drives_under_delay(shared_server, car, name):
+    episode, layers = find_scenario(name)(0), SafetyLayers(car, delay=1.0)
+    with open_simulator(shared_server) as simulator:
+        metrics = measure(
+            run_episode(episode, simulator, layers.make("game", simulator.body), delay=1.0)
+        )
+    assert metrics["cars_hit"] == metrics["people_hit"] == metrics["no_strategy_share"] == 0
+    assert metrics["intervention_share"] > 0
+    assert metrics["progress_m"] > 100
+    assert is_untouched(shared_server)

@@ -251,3 +251,17 @@ def test_warns_once_when_the_brakes_are_weaker_than_the_model(carla_server, make
         warnings.simplefilter("always")
         drive(stage, car, guard(stage, car), Control(brake=1.0), 80)
     assert [warning.category for warning in caught] == [WeakBrakesWarning]
+
+
+@pytest.mark.parametrize(("safety", "crashes"), [("game", False), ("shield", True)])
+def test_the_game_gives_way_to_a_car_that_it_sees_late(stage, guard, safety, crashes):
+    car, other = stage.car(speed=8), stage.car(40, -36, speed=8, yaw=90.0)
+    shield, nearest = guard(stage, car, safety=safety, delay=0.5), math.inf
+    for _ in range(260):
+        car.apply_control(shield.filter(Control(throttle=0.05)))
+        other.apply_control(Control(throttle=0.05))
+        stage.world.tick()
+        nearest = min(nearest, car.get_location().distance(other.get_location()))
+        assert "no strategy" not in shield.last_decision.reason
+    assert (nearest < 3) == crashes
+    assert not shield.last_decision.intervened

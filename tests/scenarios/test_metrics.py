@@ -59,7 +59,18 @@ def test_metrics_of_a_closed_form_drive():
     ]
     beside_the_bumper = np.stack([x + 2.25, 3 + 0 * t], axis=1)[:, None]
     route = plan_route(((0, 0), (100, 0)))
-    metrics = measure(Trace(rows, decisions, ("a",), beside_the_bumper, CarBody(), route))
+    metrics = measure(
+        Trace(
+            rows,
+            decisions,
+            ("a",),
+            beside_the_bumper,
+            CarBody(),
+            route,
+            (),
+            np.empty((len(t), 0, 7)),
+        )
+    )
     expected = {
         "mean_abs_acceleration": 4 / math.pi,
         "mean_abs_jerk": 4 / math.pi,
@@ -108,7 +119,7 @@ def test_intervals_of_means_are_students(simulator, layers):
     comparison = compare(find_scenario("valet"), ["aeb"], range(6), simulator, layers)
     progress = [
         measure(comparison.replays[0]["aeb"])["progress_m"],
-        *comparison.values["aeb"][1:, 2],
+        *comparison.values["aeb"][1:, 3],
     ]
     expected = stats.ttest_1samp(progress, 0).confidence_interval()
     assert comparison.summary()["results"]["aeb"]["progress_m"]["ci95"] == pytest.approx(expected)

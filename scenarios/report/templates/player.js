@@ -2,7 +2,7 @@
 // Users' names reach the page only through textContent, never as markup.
 const episodes = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
-const COLOURS = { none: "#8a94a3", aeb: "#c2410c", shield: "#1f6fb2", "shield+aeb": "#0f8a6c", "random-walk": "#8b5cc7" };
+const COLOURS = { none: "#8a94a3", aeb: "#c2410c", shield: "#1f6fb2", "shield+aeb": "#0f8a6c", "random-walk": "#8b5cc7", game: "#b8336a" };
 const OVERRULED = "#f2b705", COLLISION = "#d11a2a", INK = "#1c2430";
 const PLOT = { left: 36, right: 512, top: 20, bottom: 158 };
 const colourOf = (run) => COLOURS[run.layer] ?? INK;
@@ -24,7 +24,7 @@ function line(parent, points, stroke, width, more = {}) {
 }
 
 function drawScene() {
-  const svg = byId("scene"), [length, width] = run.body, span = Math.max(40, 6 * length);
+  const svg = byId("scene"), [length, width] = run.body, span = Math.max(run.cars.length ? 80 : 40, 6 * length);
   // Drawn around the route's start, as SVG has too few digits for map coordinates.
   const [originX, originY] = run.route[0], place = (x, y) => [x - originX, originY - y];
   svg.replaceChildren();
@@ -46,6 +46,11 @@ function drawScene() {
     const label = add(group, "text", { x: 0.7, y: -0.6, "font-size": 0.8, fill: INK }, name);
     return { group, halo, label };
   });
+  const traffic = run.cars.map(({ name, body: [long, wide] }) => {
+    const box = add(svg, "rect", { x: -long / 2, y: -wide / 2, width: long, height: wide, rx: 0.25, fill: INK, "stroke-width": 0.5 });
+    add(box, "title", {}, name);
+    return box;
+  });
   const scale = add(svg, "g");
   line(scale, [[0, 0], [5, 0]], INK, 0.1);
   add(scale, "text", { y: -0.4, "font-size": 0.8 }, "5 m");
@@ -58,9 +63,15 @@ function drawScene() {
     for (const [each, group] of cars) {
       set(group, { transform: `translate(${place(each.x[frame], each.y[frame])}) rotate(${-each.heading[frame] * 180 / Math.PI})` });
     }
+    const wasHit = (name) => run.collisions.some((each) => each.name === name && each.time <= run.t[frame] + 1e-6);
+    run.cars.forEach(({ name, poses }, index) => {
+      const [carX, carY, carHeading] = poses[frame];
+      const stroke = wasHit(name) ? COLLISION : intervention?.pedestrian === name ? OVERRULED : "none";
+      set(traffic[index], { stroke, transform: `translate(${place(carX, carY)}) rotate(${-carHeading * 180 / Math.PI})` });
+    });
     people.forEach(({ group, halo, label }, index) => {
       const name = run.names[index], blamed = intervention?.pedestrian === name;
-      const hit = run.collisions.some((each) => each.name === name && each.time <= run.t[frame] + 1e-6);
+      const hit = wasHit(name);
       set(group, { transform: `translate(${tracks[index][frame]})` });
       set(halo, { fill: hit ? COLLISION : blamed ? OVERRULED : "none" });
       set(label, { opacity: hit || blamed ? 1 : people.length > 12 ? 0 : 0.55 });
@@ -174,7 +185,7 @@ function togglePlay() {
 }
 
 for (const episode of episodes) add(byId("episode"), "option", {}, episode.seed);
-for (const each of episodes[0].runs) add(byId("layer"), "option", each.layer === "shield" ? { selected: "" } : {}, each.layer);
+for (const each of episodes[0].runs) add(byId("layer"), "option", each.layer === (each.cars.length ? "game" : "shield") ? { selected: "" } : {}, each.layer);
 byId("episode").onchange = byId("layer").onchange = load;
 byId("time").oninput = () => showFrame();
 byId("play").onclick = togglePlay;
