@@ -10,9 +10,9 @@ from functools import lru_cache
 import numpy as np
 
 from shields._types import Flags, Ints
-from shields.games._ego import FREE, SPEED_CELL, STEP, Ego
+from shields.games._ego import BRAKE, FREE, GO, SPEED_CELL, STEP, Ego
 from shields.games._game import SafetyGame
-from shields.games._strategy import Strategy, solve
+from shields.games._strategy import solve
 
 MOST_MOVES_AWAY = 16
 
@@ -40,8 +40,9 @@ class CrossingGame:
         gone = metre - 1 >= cleared[speed]
         meets = (away == 0) & (furthest > self._entry) & ~gone
         metres = np.where(gone[..., None], shape[1] - 1, np.stack([nearest, furthest], axis=-1))
-        aways = np.broadcast_to(np.maximum(away - 1, 0), meets.shape)
-        self._strategy = _solve_boxes(shape, ego.next_speeds[speed[:, 0]], metres, aways, meets)
+        aways = np.maximum(away - 1, 0)
+        next_speeds = ego.next_speeds[speed[:, 0]]
+        self._strategy = _Boxes(shape, next_speeds, metres, aways, meets, [BRAKE, GO])
 
     def allowed(self, speed_cell: int, to_entry: float, moves_away: int) -> list[int]:
         metre = min(max(math.ceil(self._entry - to_entry), 0), self._shape[1] - 1)
@@ -80,9 +81,9 @@ class PedestrianGame:
             [np.floor(-advances[..., 1] - stride), np.ceil(stride - advances[..., 0])], -1
         )
         metres = metre[..., None] + shifts.astype(int)
-        closer = np.broadcast_to(np.maximum(strides - 1, 0), meets.shape)
+        closer = np.maximum(strides - 1, 0)
         next_speeds = ego.next_speeds[speed[:, 0], : FREE + 1]
-        self._strategy = _solve_boxes(shape, next_speeds, metres, closer, meets)
+        self._strategy = _Boxes(shape, next_speeds, metres, closer, meets, [BRAKE])
 
     def allowed(self, speed_cell: int, ahead: float, across: float) -> list[int] | None:
         """None for someone too far away to matter."""
@@ -98,19 +99,41 @@ crossing_game_for = lru_cache(maxsize=32)(CrossingGame)
 pedestrian_game_for = lru_cache(maxsize=8)(PedestrianGame)
 
 
-def _solve_boxes(
-    shape: tuple[int, int, int], speeds: Ints, metres: Ints, third: Ints, meets: Flags
-) -> Strategy:
-    """Each move lets the environment pick any cell from a range of speeds and a range of metres."""
-    speeds, metres = speeds.reshape(-1, 2), metres.reshape(-1, 2).clip(0, shape[1] - 1)
-    widths = metres[:, 1] - metres[:, 0] + 1
-    counts = (speeds[:, 1] - speeds[:, 0] + 1) * widths
-    starts = np.r_[0, np.cumsum(counts)]
-    corners = (speeds[:, 0] * shape[1] + metres[:, 0]) * shape[2] + third.ravel()
-    targets = np.empty(starts[-1], np.int32)
-    for index in range(counts.max()):
-        moves = np.flatnonzero(counts > index)
-        row, column = np.divmod(index, widths[moves])
-        targets[starts[moves] + index] = corners[moves] + (row * shape[1] + column) * shape[2]
-    own_moves = np.arange(meets.size).reshape(meets.shape)
-    return solve(SafetyGame.from_arrays(own_moves, starts, targets, (), meets.ravel()))
+class _Boxes:
+    """A game in which each move lets the environment pick from ranges of speeds and metres.
+
+    Every action's box holds that of a `narrow` one, so those alone decide the winning region.
+    """
+
+    def __init__(
+        self,
+        shape: tuple[int, int, int],
+        speeds: Ints,
+        metres: Ints,
+        third: Ints,
+        meets: Flags,
+        narrow: list[int],
+    ) -> None:
+        ranges = [speeds.astype(np.int16), metres.clip(0, shape[1] - 1).astype(np.int16)]
+        self._boxes, self._third, self._meets = np.dstack(ranges), third.ravel(), meets
+        slow, fast, near, far = self._boxes[:, narrow].reshape(-1, 4).T.astype(np.int64)
+        widths = far - near + 1
+        counts = (fast - slow + 1) * widths
+        starts = np.r_[0, np.cumsum(counts)]
+        corners = (slow * shape[1] + near) * shape[2] + np.repeat(self._third, len(narrow))
+        targets = np.empty(starts[-1], np.int32)
+        for index in range(counts.max()):
+            moves = np.flatnonzero(counts > index)
+            row, column = np.divmod(index, widths[moves])
+            targets[starts[moves] + index] = corners[moves] + (row * shape[1] + column) * shape[2]
+        own_moves = np.arange(len(counts)).reshape(-1, len(narrow))
+        game = SafetyGame.from_arrays(own_moves, starts, targets, (), meets[:, narrow].ravel())
+        self._winning = solve(game).controllable.reshape(shape)
+
+    def allowed(self, state: int) -> list[int]:
+        winning = self._winning[:, :, self._third[state]]
+        return [
+            action
+            for action, (slow, fast, near, far) in enumerate(self._boxes[state].tolist())
+            if not self._meets[state, action] and winning[slow : fast + 1, near : far + 1].all()
+        ]

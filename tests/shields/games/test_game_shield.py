@@ -54,11 +54,12 @@ def first_intervention(shield):
     )
 
 
-def test_gives_way_before_its_stopping_distance_and_sooner_on_the_chapters_brakes(car):
+def test_gives_way_before_its_stopping_distance_and_sooner_on_weaker_brakes(car):
     usual = first_intervention(lambda: GameShield(car))
-    gentle = first_intervention(lambda: GameShield(car, bounds=GameBounds(own_braking=2.0)))
+    gentle = first_intervention(lambda: GameShield(car, bounds=GameBounds(own_braking=4.0)))
     assert 10**2 / (2 * 8) + 3.15 < usual < 30
-    assert gentle > 10**2 / (2 * 2) + 3.15
+    assert gentle > 10**2 / (2 * 4) + 3.15
+    assert gentle > usual
 
 
 @pytest.mark.parametrize(
