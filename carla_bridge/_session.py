@@ -79,7 +79,8 @@ class Session:
 
     @contextmanager
     def _loading(self, doing: str) -> Iterator[None]:
-        self._holding, self._changed = False, True
+        self.hold()  # a frame that arrives while the client changes streams can crash it
+        self._holding = False
         self.client.set_timeout(max(_LOADING_TIMEOUT, self._server.timeout))
         try:
             with failures_named(doing):

@@ -19,6 +19,7 @@ from carla_bridge.mock._world import World
 from shields.errors import InputError
 
 _FREE_RUNNING_STEP = 0.02
+_RESUBSCRIBING_TIME = 0.5
 _MOST_UNSENT = 64 * 2**20  # a client that has stopped reading is dropped
 
 
@@ -47,6 +48,7 @@ class Server:
         self._peers: list[_Peer] = []
         self._world = World(options, streams.getsockname()[1], self._publish)
         self._calls = Calls(self._world)
+        self._silent_until = 0.0
         self._unheard = ""  # the refusal of a call that takes no reply; the next tick reports it
 
     def serve(self) -> None:
@@ -59,7 +61,8 @@ class Server:
                     elif key.data in self._peers:
                         self._receive(key.data)
                 waited = time.monotonic() - last_tick
-                if not self._world.synchronous and waited >= _FREE_RUNNING_STEP:
+                is_due = waited >= _FREE_RUNNING_STEP and time.monotonic() >= self._silent_until
+                if is_due and not self._world.synchronous:
                     last_tick = time.monotonic()
                     self._world.tick(self._world.fixed_step or min(waited, 0.1))
                 for peer in [peer for peer in self._peers if peer.unsent]:
@@ -82,6 +85,7 @@ class Server:
                 self._drop(peer)
             elif peer.requests is None:
                 peer.stream = (peer.stream + data)[:4]
+                self._silent_until = 0.0
             else:
                 peer.requests.feed(data)
                 for request in peer.requests:
@@ -105,6 +109,10 @@ class Server:
                     self._unheard = str(refusal)
             if is_async:
                 print(f"mock CARLA server: {name}: {refusal}", file=sys.stderr)
+        if name == "load_new_episode":
+            # The client now closes its stream and opens another. A frame that meets the closing
+            # can crash it.
+            self._silent_until = time.monotonic() + _RESUBSCRIBING_TIME
         if not is_async:
             self._send(peer, msgpack.packb([1, request[1], error, reply]))
         while self._calls.ticks_due:

@@ -138,13 +138,13 @@ def test_calibration_measures_the_servers_car(carla_server):
 
 
 @pytest.mark.parametrize("name", ["crossing", "crosswalk"])
-def test_the_game_drives_under_delay(shared_server, car, name):
+def test_the_game_drives_under_delay(carla_server, car, name):
     episode, layers = find_scenario(name)(0), SafetyLayers(car, delay=1.0)
-    with open_simulator(shared_server) as simulator:
+    with open_simulator(carla_server) as simulator:
         metrics = measure(
             run_episode(episode, simulator, layers.make("game", simulator.body), delay=1.0)
         )
     assert metrics["cars_hit"] == metrics["people_hit"] == metrics["no_strategy_share"] == 0
     assert metrics["intervention_share"] > 0
     assert metrics["progress_m"] > 100
-    assert is_untouched(shared_server)
+    assert is_untouched(carla_server)

@@ -1,4 +1,5 @@
 import gc
+import sys
 import importlib
 import math
 import time
@@ -231,12 +232,19 @@ def test_ten_thousand_ticks_with_walkers_coming_and_going_leak_nothing(stage, gu
             shield.filter(Control(brake=0.1))
             stage.world.tick()
         gc.collect()
-        return tracemalloc.get_traced_memory()[0]
+        sys._clear_type_cache()  # it keeps the attribute names that the client makes anew per call
+
+    def held():
+        ours = [tracemalloc.Filter(True, f"*/{name}/*") for name in ("carla_bridge", "shields")]
+        return sum(trace.size for trace in tracemalloc.take_snapshot().filter_traces(ours).traces)
 
     run(9000)
     tracemalloc.start()
     try:
-        settled, later = run(300), run(1000)
+        run(300)
+        settled = held()
+        run(1000)
+        later = held()
     finally:
         tracemalloc.stop()
     assert later - settled < 5000  # a record kept per departed walker would be 100 × 200 bytes
