@@ -7,14 +7,14 @@ import fmpy
 import numpy as np
 from timing import median_time, options, require, show
 
-from fmu_abstraction import SamplingPlan, VehicleFmu, reference_fmu
+from fmu_abstraction import ReferenceCar, SamplingPlan, reference_fmu
 from fmu_abstraction._probes import take_probes
 from fmu_abstraction.vehicle import STEP
 
 
 def ours():
-    with VehicleFmu(reference_fmu()) as vehicle:
-        return take_probes(vehicle.probe, SamplingPlan())
+    with ReferenceCar() as vehicle:
+        return take_probes(vehicle, SamplingPlan())
 
 
 def baseline(path, speed, pedal, duration):

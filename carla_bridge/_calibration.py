@@ -1,7 +1,5 @@
 """A CARLA car on a test track, for the same sampling as an FMU."""
 
-from typing import Self
-
 import numpy as np
 
 from carla_bridge import _opendrive
@@ -44,8 +42,5 @@ class CarlaVehicle(Vehicle):
             self._state = VehicleState(car.x, car.y, car.heading, speed, acceleration, distance)
         return self._state
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
+    def close(self) -> None:
         self._session.close()

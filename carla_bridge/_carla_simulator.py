@@ -14,6 +14,7 @@ from carla_bridge._other_cars import OtherCars
 from carla_bridge._road_users import KIND_OF_AGE
 from carla_bridge._session import DEFAULT_VEHICLE, CarlaServer, Session
 from carla_bridge.simulator import TICK, Scene, Snapshot
+from fmu_abstraction import VehicleFmu
 from shields._types import Floats
 from shields.errors import InputError, SimulationError
 from shields.layer import CarBody, Kind, Pedestrians
@@ -27,7 +28,8 @@ class CarlaSimulator:
     """Plays scenes on a generated lot or, given `map_name` or `origin`, on a map.
 
     `origin` is where the scene's origin and x axis lie: CARLA's x, y and yaw in degrees. It
-    defaults to the map's first spawn point. With `twin`, the FMU moves the car, and CARLA shows it.
+    defaults to the map's first spawn point. With `twin`, that FMU or the reference car's moves the
+    car, and CARLA shows it.
     """
 
     def __init__(
@@ -37,7 +39,7 @@ class CarlaSimulator:
         vehicle: str = DEFAULT_VEHICLE,
         map_name: str | None = None,
         origin: tuple[float, float, float] | None = None,
-        twin: bool = False,
+        twin: bool | VehicleFmu = False,
     ) -> None:
         self._session = Session(server or CarlaServer())
         self._blueprint, self._on_map = vehicle, bool(map_name or origin)
@@ -47,12 +49,12 @@ class CarlaSimulator:
         self._tick, self._speed = 0, 0.0
         self._people, self._plan, self._places = Pedestrians(), np.empty((0, 0)), np.empty(0)
         self._twin: HeadlessSimulator | None = None
-        self.is_twin = twin
+        self.is_twin = bool(twin)
         self.vehicle: Any = None
         """The `carla.Vehicle` of the running scene."""
         try:
             self._session.blueprint(vehicle)
-            self._twin = HeadlessSimulator() if twin else None
+            self._twin = HeadlessSimulator(None if twin is True else twin) if twin else None
             if self._on_map:
                 self._find_origin(map_name, origin)
             # A safety layer needs the car's size before the first scene.

@@ -3,10 +3,10 @@
 import numpy as np
 
 from carla_bridge.simulator import TICK, Scene, Snapshot
-from fmu_abstraction import VehicleFmu, reference_fmu
+from fmu_abstraction import ReferenceCar, VehicleFmu
 from fmu_abstraction.vehicle import STEP, VehicleState
 from shields.errors import SimulationError
-from shields.layer import CarBody, Cars, Pedestrians
+from shields.layer import Cars, Pedestrians
 
 _STEPS_PER_TICK = round(TICK / STEP)
 
@@ -14,10 +14,10 @@ _STEPS_PER_TICK = round(TICK / STEP)
 class HeadlessSimulator:
     """Co-simulates `vehicle`, by default the reference car, and closes it in the end."""
 
-    def __init__(self, vehicle: VehicleFmu | None = None) -> None:
-        self._vehicle = vehicle or VehicleFmu(reference_fmu())
-        self.body = CarBody()
-        self.wheelbase = self._vehicle.parameter("wheelbase")
+    def __init__(self, vehicle: ReferenceCar | VehicleFmu | None = None) -> None:
+        self._vehicle = vehicle or ReferenceCar()
+        self.body = self._vehicle.body
+        self.wheelbase = self._vehicle.wheelbase
         self._tick = 0
         self._people = Pedestrians()
         self._states = self._car_states = np.empty(0)

@@ -1,22 +1,27 @@
 """From a vehicle FMU to a validated car model.
 
->>> with VehicleFmu(reference_fmu(), {"grip": 0.4}) as on_snow:
+>>> with ReferenceCar({"grip": 0.4}) as on_snow:
 ...     model, probes = sample_car(on_snow)
 >>> model.stop(20.0) > reference_model().stop(20.0)
 True
 """
 
-from fmu_abstraction._fmu import VehicleFmu
+from fmu_abstraction._fitting import fit_probes
 from fmu_abstraction._probes import Probes, SamplingPlan
 from fmu_abstraction._reference_build import reference_fmu
-from fmu_abstraction._sampling import reference_model, sample_car
+from fmu_abstraction._reference_car import ReferenceCar
+from fmu_abstraction._sampling import cached_model, reference_model, sample_car
 from fmu_abstraction._validation import Validation, validate_car_model
+from fmu_abstraction._vehicle_fmu import VehicleFmu
 
 __all__ = [
     "Probes",
+    "ReferenceCar",
     "SamplingPlan",
     "Validation",
     "VehicleFmu",
+    "cached_model",
+    "fit_probes",
     "reference_fmu",
     "reference_model",
     "sample_car",

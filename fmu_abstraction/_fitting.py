@@ -1,13 +1,15 @@
 """Fits a car model to probes."""
 
 import math
+from contextlib import suppress
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 from fmu_abstraction._probes import PEDALS, Probes, range_edges
 from shields._documents import validate
-from shields._types import Floats
+from shields._types import Flags, Floats
 from shields.car_model import CarModel, Response
 from shields.errors import InputError
 from shields.layer import CarBody
@@ -18,19 +20,43 @@ _DIGITS = 6
 _ADVANCE_ALLOWANCE = 0.05  # m; random probes miss the very corners of their range
 
 
+def fit_probes(probes: Probes, name: str = "Measured car", body: CarBody | None = None) -> CarModel:
+    """A car model from measurements, with speed ranges as narrow as their number allows."""
+    top_speed = round(float(probes.speed.max()))
+    if top_speed < 2 or probes.pedal.min() > -0.95 or probes.pedal.max() < 0.3:
+        raise InputError(
+            f"{name}: expected probes up to 2 m/s or more, with pedals from full brake (-1) to "
+            "0.3 or more"
+        )
+    source = {"probes": len(probes.speed), "roadshield": version("roadshield")}
+    for count in range(top_speed, 0, -1):
+        edges = range_edges(np.linspace(0, top_speed, count + 1).tolist())
+        with suppress(_TooFewProbesError):
+            return fit_car_model(probes, edges, name, body or CarBody(), source)
+    return fit_car_model(probes, np.array([0.0, top_speed]), name, body or CarBody(), source)
+
+
+class _TooFewProbesError(InputError):
+    pass
+
+
 def fit_car_model(
     probes: Probes, speed_edges: Floats, name: str, body: CarBody, source: dict[str, Any]
 ) -> CarModel:
-    rows = np.digitize(probes.speed, speed_edges[1:-1])
-    columns = np.digitize(probes.pedal, range_edges(PEDALS)[1:-1])
     responses: list[list[Response]] = [[] for _ in speed_edges[1:]]
+    limits = [-np.inf, *speed_edges[1:-1], np.inf]
     for row, column in np.ndindex(len(responses), len(PEDALS)):
-        chosen = np.flatnonzero((rows == row) & (columns == column))
-        if len(chosen) < _FEWEST_PROBES:
-            raise InputError(
+        if column == 0:
+            in_row = np.flatnonzero(
+                (probes.speed >= limits[row]) & (probes.speed < limits[row + 1])
+            )
+        chosen = in_row[_near(probes.pedal[in_row], column)]
+        width = speed_edges[row + 1] - speed_edges[row]
+        if len(chosen) < _FEWEST_PROBES or np.ptp(probes.speed[chosen]) < 0.2 * width:
+            raise _TooFewProbesError(
                 f"{name}: {len(chosen)} probes near pedal {PEDALS[column]:g} between "
                 f"{speed_edges[row]:g} and {speed_edges[row + 1]:g} m/s; "
-                f"expected at least {_FEWEST_PROBES}"
+                f"expected at least {_FEWEST_PROBES}, spread over those speeds"
             )
         responses[row].append(
             _fit_response(
@@ -54,10 +80,29 @@ def fit_car_model(
     return validate(CarModel, document, name)
 
 
+def _near(pedals: Floats, column: int) -> Flags:
+    """The probes in a pedal's range or, if they do not pin it down, the nearest on each side."""
+    pedal, (low, high) = PEDALS[column], range_edges(PEDALS)[column : column + 2]
+    inside: Flags = (pedals >= low) & ((pedals < high) | (high == 1))
+    own = pedals[inside]
+    if len(own) and (np.ptp(own) > 0.25 * (high - low) or np.abs(own - pedal).max() < 0.01):
+        return inside
+    below = pedals[pedals <= pedal].max(initial=-np.inf)
+    above = pedals[pedals >= pedal].min(initial=np.inf)
+    if column == 0 or np.isinf(below):  # full braking is never guessed from gentler pedals
+        return inside & (pedals <= -0.95)
+    if np.isinf(above):
+        below = pedals[pedals < below - 0.2].max(initial=below)
+    between: Flags = (pedals >= below) & (pedals <= above)
+    return inside | between
+
+
 def _fit_response(
     speed: Floats, pedal_offset: Floats, advance: Floats, speed_change: Floats
 ) -> Response:
     # A shield applies exact pedals, so the pedal's spread in its range is fitted out, not noise.
+    if np.ptp(pedal_offset) < 0.01:
+        pedal_offset = np.zeros_like(speed)
     inputs = np.column_stack([np.ones_like(speed), speed, pedal_offset])
     advance_line, advance_errors = _least_squares(inputs, advance)
 
@@ -93,9 +138,11 @@ def _estimate_lag(probes: Probes) -> float:
     extra = probes.delta_position - probes.speed * probes.dt
     coasting = (np.abs(probes.pedal) < 0.05) & (probes.speed > 1)
     pushing = (probes.pedal > 0.3) & (probes.speed > 1)
-    drag = np.polyfit(probes.speed[coasting], probes.delta_speed[coasting], 2)
+    if coasting.sum() < 3 or not pushing.any():
+        raise InputError("expected probes above 1 m/s that coast, and others above 0.3 throttle")
+    drag = _least_squares(np.vander(probes.speed[coasting], 3), probes.delta_speed[coasting])[0]
     coasting_change = np.polyval(drag, probes.speed[pushing])
-    gained = probes.delta_speed[pushing] - coasting_change
+    gained = np.maximum(probes.delta_speed[pushing] - coasting_change, 1e-9)
     share = np.median((extra[pushing] / probes.dt - coasting_change / 2) / gained)
 
     lags = np.linspace(0.001, 2.5, 500)  # in steps

@@ -1,12 +1,13 @@
 """From an FMU to a car model that has passed its stopping test."""
 
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
 from fmu_abstraction._fitting import fit_car_model
-from fmu_abstraction._fmu import VehicleFmu
 from fmu_abstraction._probes import Probes, SamplingPlan, take_probes
 from fmu_abstraction._reference_build import reference_fmu
+from fmu_abstraction._reference_car import ReferenceCar
 from fmu_abstraction._validation import compare_stops
 from fmu_abstraction.vehicle import STEP, Vehicle
 from shields import car_model
@@ -22,8 +23,8 @@ def sample_car(
     vehicle: Vehicle, plan: SamplingPlan | None = None, *, progress: Progress = no_progress
 ) -> tuple[CarModel, Probes]:
     """Probe the vehicle and fit its model. The model never stops shorter than the vehicle did."""
-    plan = plan or SamplingPlan()
-    probes = take_probes(vehicle.probe, plan, progress)
+    plan = plan or SamplingPlan(top_speed=vehicle.top_speed)
+    probes = take_probes(vehicle, plan, progress)
     source = vehicle.source | {
         "samples": plan.samples,
         "seed": plan.seed,
@@ -56,11 +57,19 @@ def _cover_stops(model: CarModel, vehicle: Vehicle) -> CarModel:
 
 def reference_model(*, progress: Progress = no_progress) -> CarModel:
     """The reference car's model, sampled on first use and cached."""
-    fmu = reference_fmu()
 
     def sample() -> CarModel:
-        with VehicleFmu(fmu) as vehicle:
+        with ReferenceCar() as vehicle:
             return sample_car(vehicle, progress=progress)[0]
 
+    return _cached(reference_fmu(), sample)
+
+
+def cached_model(vehicle: Vehicle, *, progress: Progress = no_progress) -> CarModel:
+    """Like `sample_car` with its default plan, but only once for the same vehicle and code."""
+    return _cached(repr(vehicle.source), lambda: sample_car(vehicle, progress=progress)[0])
+
+
+def _cached(origin: str | Path, sample: Callable[[], CarModel]) -> CarModel:
     code = [*sorted(Path(__file__).parent.glob("*.py")), Path(car_model.__file__)]
-    return load_or_make(cache_path("car.json", [fmu, *code]), CarModel.load, sample)
+    return load_or_make(cache_path("car.json", [origin, *code]), CarModel.load, sample)

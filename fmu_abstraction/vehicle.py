@@ -1,13 +1,18 @@
 """What sampling needs of a vehicle, be it an FMU or a simulator's car."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
 
-from shields.errors import InputError
+import numpy as np
+
+from shields._types import Floats, Progress, no_progress
 from shields.layer import CarBody
 
 STEP = 0.05
-"""The communication step. Sampling and co-simulation share it, so that both see the same car."""
+"""Pedals are held for this long. Sampling and co-simulation share it, to see the same car."""
+
+BATCH = 1000
 
 
 class VehicleState(NamedTuple):
@@ -20,25 +25,54 @@ class VehicleState(NamedTuple):
     """Driven since the start."""
 
 
+class Experiment(NamedTuple):
+    """A run that starts the vehicle once. It may be sent to another process."""
+
+    run: Callable[..., tuple[float, float, float]]
+    """Takes the vehicle, and one row of inputs."""
+    title: str
+    """Names a run in a message, when formatted with its row."""
+
+
 class Vehicle(ABC):
     name: str
     body: CarBody
     source: dict[str, Any]
     """What a car model records about where it came from."""
+    top_speed = 26
+    """The fastest probe, unless a sampling plan says otherwise."""
 
     @abstractmethod
     def start(self, speed: float) -> None:
-        """Begin a new run, with idle actuators."""
+        """Begin a new run at about this speed, with idle actuators."""
 
     @abstractmethod
     def drive(self, pedal: float, steering: float = 0.0, steps: int = 1) -> VehicleState:
         """Hold the pedal and the front wheel angle for `steps` times `STEP`."""
 
-    def probe(self, speed: float, pedal: float, duration: float) -> tuple[float, float]:
-        """The change in position and in speed when `pedal` is held for `duration` from `speed`."""
-        steps = round(duration / STEP)
-        if abs(steps * STEP - duration) > 1e-9:
-            raise InputError(f"time step: expected a multiple of {STEP} s, got {duration:g}")
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def probe(self, speed: float, pedal: float, duration: float) -> tuple[float, float, float]:
+        """The true start speed, and the change in position and in speed under `pedal`."""
         self.start(speed)
-        state = self.drive(pedal, 0.0, steps)
-        return state.distance, state.speed - speed
+        speed = self.drive(0.0, steps=0).speed
+        state = self.drive(pedal, 0.0, round(duration / STEP))
+        return speed, state.distance, state.speed - speed
+
+    def repeat(
+        self, experiment: Experiment, inputs: Floats, progress: Progress = no_progress
+    ) -> Floats:
+        """The experiment's three results, for each row of inputs."""
+        results, run = np.empty((len(inputs), 3)), experiment.run
+        for first in range(0, len(inputs), BATCH // 10):
+            rows = inputs[first : first + BATCH // 10].tolist()
+            results[first : first + len(rows)] = [run(self, *row) for row in rows]
+            progress(first + len(rows), len(inputs))
+        return results
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

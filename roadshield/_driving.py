@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from roadshield._cars import ChosenCar, open_car
 from roadshield._models import Car
 from roadshield._simulators import (
     Host,
@@ -98,9 +99,11 @@ def run(
     if episode.cars and safety not in ("game", "none"):
         note(f"Warning: '{safety}' guards only pedestrians; for other cars, use --safety game")
     check_outputs([trace], inputs=[Path(scenario), car, shield])
-    with progress_bars() as bars:
-        layers = _layers([safety], car, shield, threshold, absolute, delay, assume_delay, bars)
-        with choice.simulator() as simulator:
+    with progress_bars() as bars, open_car(car) as ego:
+        layers = _layers(
+            [safety], ego, choice, shield, threshold, absolute, delay, assume_delay, bars
+        )
+        with choice.simulator(ego.vehicle) as simulator:
             layer, keep = layers.make(safety, simulator.body), partial(_keep, path=trace)
             record = run_episode(
                 episode, simulator, layer, driver=drives, delay=delay, on_abort=keep
@@ -165,9 +168,11 @@ def compare(
     seeds = range(seed, seed + (episodes or (_DEFAULT_EPISODES if scenario in BUILT_IN else 1)))
     if output:
         check_outputs([output / name for name in _REPORT_FILES], [Path(scenario), car, shield])
-    with progress_bars() as bars:
-        layers = _layers(list(names), car, shield, threshold, absolute, delay, assume_delay, bars)
-        with choice.simulator() as simulator:
+    with progress_bars() as bars, open_car(car) as ego:
+        layers = _layers(
+            list(names), ego, choice, shield, threshold, absolute, delay, assume_delay, bars
+        )
+        with choice.simulator(ego.vehicle) as simulator:
             comparison = scenarios.compare(
                 source,
                 names,
@@ -188,14 +193,15 @@ def compare(
         basis = f"{len(seeds)} episodes, with 95% intervals" if len(seeds) > 1 else "one episode"
         print_table(f"{comparison.title}: {basis}", ("", *results), rows)
     if output:
-        _write_report(comparison, layers, output, choice.is_reference_car)
+        _write_report(comparison, layers, output, choice.is_reference_car and not ego.vehicle)
     if fail_on_collision and any(layer["collisions"] for layer in summary["results"].values()):
         raise typer.Exit(1)
 
 
 def _layers(
     names: list[str],
-    car: Path | None,
+    car: ChosenCar,
+    choice: SimulatorChoice,
     shield: Path | None,
     threshold: float | None,
     absolute: bool,
@@ -204,7 +210,7 @@ def _layers(
     bars: Bars,
 ) -> "SafetyLayers":
     from scenarios._layers import SafetyLayers, check_layer_names, model_of
-    from shields import CarModel, InputError
+    from shields import InputError
     from shields.layer import check_delay
     from shields.pedestrian import RiskTables
 
@@ -217,7 +223,11 @@ def _layers(
     tables = RiskTables.load(shield) if shield else None
     if tables and (model := tables.settings.model) not in map(model_of, names):
         raise InputError(f"{shield}: no chosen layer would use it; it needs --safety {model}")
-    car_model = CarModel.load(car) if car else None
+    if tables and (car.vehicle or not car.given):
+        car.warn_if_foreign(tables.car, choice.is_reference_car)
+    elif car.given:
+        car.warn_if_foreign(car.given, choice.is_reference_car)
+    car_model = car.given or partial(car.model, bars)
     layers = SafetyLayers(
         car_model, tables, threshold=threshold, relative=not absolute, delay=assumed, progress=bars
     )
@@ -235,13 +245,13 @@ def _keep(trace: "Trace", path: Path | None) -> None:
 def _write_report(
     comparison: "Comparison", layers: "SafetyLayers", folder: Path, with_fmu: bool
 ) -> None:
-    from fmu_abstraction import VehicleFmu, reference_fmu, validate_car_model
+    from fmu_abstraction import ReferenceCar, validate_car_model
     from scenarios.report import render_report
     from shields._files import write_text
 
     validation = None
     if with_fmu:
-        with VehicleFmu(reference_fmu()) as vehicle:
+        with ReferenceCar() as vehicle:
             validation = validate_car_model(layers.car, vehicle)
     contents = (
         render_report(comparison, layers, validation),

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from roadshield._terminal import progress_bars
+from roadshield._cars import open_car
+from roadshield._terminal import print_table, progress_bars
 
 if TYPE_CHECKING:
     from fmu_abstraction import SamplingPlan
@@ -13,26 +14,98 @@ if TYPE_CHECKING:
 
 Car = Annotated[
     Path | None,
-    typer.Option(metavar="CAR.json", help="The car model. [default: the reference car's]"),
+    typer.Option(
+        metavar="FILE", help="A car file (.toml) or a car model. [default: the reference car]"
+    ),
 ]
+Workers = Annotated[int | None, typer.Option(help="How many processes. [default: one per core]")]
 ModelOutput = Annotated[Path, typer.Option("-o", "--output", help="The car model to write.")]
 ProbesOutput = Annotated[Path | None, typer.Option(help="Also write every probe, as CSV.")]
 Samples = Annotated[int, typer.Option(help="Probes per speed range and pedal range.")]
 ProbeSeed = Annotated[int, typer.Option(min=0, help="Seeds the probes.")]
 
 
-def sample(
-    output: ModelOutput, probes: ProbesOutput = None, samples: Samples = 100, seed: ProbeSeed = 0
+def inspect(
+    fmu: Annotated[Path, typer.Argument(help="It is only read, never run.")],
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", help="The car file to write. [default: NAME.toml, if new]"),
+    ] = None,
 ) -> None:
-    """Sample the reference car's FMU into a car model, and validate it."""
-    from fmu_abstraction import SamplingPlan, VehicleFmu, reference_fmu
+    """List an FMU's likely variables, and write a car file to start from."""
+    from fmu_abstraction._inspection import inspect_fmu
+    from fmu_abstraction._units import declared_unit
+    from shields._files import check_outputs, write_text
+
+    found, target = inspect_fmu(fmu), output or Path(f"{fmu.stem}.toml")
+    check_outputs([target], inputs=[fmu])
+    package = found.package
+    title = (
+        f"{package.description.modelName}: FMI {package.version} {package.interface}; binaries for "
+        f"{', '.join(package.platforms) or 'no platform'}; "
+        f"{'C sources' if package.has_sources else 'no C sources'}"
+    )
+    rows = [
+        (role, each.name, each.causality, declared_unit(each), each.description or "")
+        for role, variables in found.listing().items()
+        for each in variables
+    ]
+    print_table(title, ("Might be", "Variable", "Causality", "Unit", "Description"), rows)
+    draft = found.car_file(target.parent)
+    if target.exists() and not output:
+        print(f"\n{target} exists and is left as it is. A new one would be:\n\n{draft}")
+    else:
+        write_text(target, draft)
+        print(f"\nWrote {target}. Check it, then run: roadshield sample {target} -o car.json")
+
+
+def sample(
+    output: ModelOutput,
+    car: Annotated[
+        Path | None, typer.Argument(metavar="[CAR.toml]", help="[default: the reference car]")
+    ] = None,
+    probes: ProbesOutput = None,
+    samples: Samples = 100,
+    seed: ProbeSeed = 0,
+    workers: Workers = None,
+) -> None:
+    """Sample an FMU into a car model, and validate it."""
+    from fmu_abstraction import SamplingPlan, VehicleFmu
+    from fmu_abstraction._reference_build import reference_car_file
+    from shields import InputError
     from shields._documents import validate
     from shields._files import check_outputs
 
+    if car and car.suffix.lower() == ".csv":
+        raise InputError(f"{car}: expected a car file; for a probes file, use 'roadshield fit'")
     plan = validate(SamplingPlan, {"samples": samples, "seed": seed}, "options")
-    check_outputs([output, probes])
-    with VehicleFmu(reference_fmu()) as vehicle:
+    check_outputs([output, probes], inputs=[car])
+    with VehicleFmu(car or reference_car_file(), workers=workers) as vehicle:
+        check_outputs([output, probes], inputs=[vehicle.fmu])
+        plan = plan.model_copy(update={"top_speed": vehicle.top_speed})
         sample_to_file(vehicle, plan, output, probes, fresh_samples=20)
+
+
+def fit(
+    probes: Annotated[Path, typer.Argument(metavar="PROBES.csv", help="Measured probes.")],
+    output: ModelOutput,
+    length: Annotated[float, typer.Option(min=0.5, max=30, help="Of the car, in m.")] = 4.5,
+    width: Annotated[float, typer.Option(min=0.3, max=5, help="Of the car, in m.")] = 1.8,
+) -> None:
+    """Fit a car model to measurements, with no FMU."""
+    from fmu_abstraction import Probes, fit_probes
+    from shields import CarBody
+    from shields._files import check_outputs
+
+    check_outputs([output], inputs=[probes])
+    measured = Probes.load(probes)
+    model = fit_probes(measured, probes.name, CarBody(length, width))
+    model.save(output)
+    print(
+        f"Wrote {output}, fitted to {len(measured.speed):,} probes.\n"
+        f"It stops from {model.top_speed:g} m/s in {model.stop(model.top_speed)[0]:.1f} m. "
+        "No full stop was measured, so check that against the car."
+    )
 
 
 def sample_to_file(
@@ -72,7 +145,7 @@ def build(
 ) -> None:
     """Solve a car model into a shield for adults, elders and children."""
     from scenarios._layers import MODELS, SafetyLayers
-    from shields import CarModel, InputError
+    from shields import InputError
     from shields._documents import suggest, validate
     from shields._files import check_outputs
     from shields.pedestrian import ShieldSettings, synthesise
@@ -84,8 +157,8 @@ def build(
         chosen["position_step"] = position_step
     settings = validate(ShieldSettings, MODELS[model].model_dump() | chosen, "options")
     check_outputs([output], inputs=[car])
-    with progress_bars() as bars:
-        car_model = SafetyLayers(CarModel.load(car) if car else None, progress=bars).car
+    with progress_bars() as bars, open_car(car) as chosen_car:
+        car_model = SafetyLayers(lambda: chosen_car.model(bars)).car
         tables = synthesise(car_model, settings, progress=bars(f"Solving {model}"))
     tables.save(output)
     states = sum(grid.size for grid in tables.grids)

@@ -10,6 +10,7 @@ import typer
 
 if TYPE_CHECKING:
     from carla_bridge import CarlaServer, Simulator
+    from fmu_abstraction import VehicleFmu
 
 _NAMES = ("headless", "carla", "carla-mock")
 
@@ -78,17 +79,17 @@ class SimulatorChoice:
             yield CarlaServer(self.host or usual.host, self.port or usual.port, timeout)
 
     @contextmanager
-    def simulator(self) -> Iterator["Simulator"]:
+    def simulator(self, fmu: "VehicleFmu | None" = None) -> Iterator["Simulator"]:
         from carla_bridge import CarlaSimulator, HeadlessSimulator
 
         if self.sim == "headless":
-            with closing(HeadlessSimulator()) as headless:
+            with closing(HeadlessSimulator(fmu)) as headless:
                 yield headless
             return
         options = {
             "map_name": self.map,
             "origin": self._place(),
-            "twin": self.twin,
+            "twin": fmu or self.twin,
             **self.blueprint,
         }
         with self.server() as server, closing(CarlaSimulator(server, **options)) as simulator:

@@ -44,8 +44,12 @@ def print_json(document: object) -> None:
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Plain columns that never wrap or cut a figure, whatever the width of the terminal."""
-    lines = [header, *rows]
+    lines = [[_printable(cell) for cell in line] for line in (header, *rows)]
     widths = [max(len(cell) for cell in column) for column in zip(*lines, strict=True)]
-    print("".join(char if char.isprintable() else " " for char in title), end="\n\n")
+    print(_printable(title), end="\n\n")
     for line in lines:
         print("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def _printable(text: str) -> str:
+    return "".join(char if char.isprintable() else " " for char in text)

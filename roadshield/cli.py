@@ -20,7 +20,9 @@ app = typer.Typer(
 )
 for command in (
     _driving.demo,
+    _models.inspect,
     _models.sample,
+    _models.fit,
     _models.build,
     _driving.run,
     _driving.compare,

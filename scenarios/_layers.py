@@ -57,14 +57,15 @@ def model_of(name: str) -> str | None:
 class SafetyLayers:
     """Makes a fresh layer for each episode. The shields behind them are loaded only once.
 
-    `car` defaults to the one in `tables`, and else to the reference car. `delay` is what the
+    `car` defaults to the one in `tables`, and else to the reference car; a function is called only
+    if a model is needed. `delay` is what the
     layers are built for, and `bounds` is for the game. `progress` is given the title of a long
     task, and returns what to report that task's progress to.
     """
 
     def __init__(
         self,
-        car: CarModel | None = None,
+        car: CarModel | Callable[[], CarModel] | None = None,
         tables: RiskTables | None = None,
         *,
         threshold: float | None = None,
@@ -73,7 +74,7 @@ class SafetyLayers:
         bounds: GameBounds | None = None,
         progress: Callable[[str], Progress] = lambda title: no_progress,
     ) -> None:
-        if tables:
+        if tables and isinstance(car, CarModel):
             tables.check_built_from(car)
         self._given_car = tables.car if tables else car
         self._threshold, self._relative, self._progress = threshold, relative, progress
@@ -84,6 +85,8 @@ class SafetyLayers:
 
     @cached_property
     def car(self) -> CarModel:
+        if callable(self._given_car):
+            return self._given_car()
         return self._given_car or reference_model(progress=self._progress("Sampling the FMU"))
 
     def shield(self, model: str) -> PedestrianShield:

@@ -23,22 +23,24 @@ _MARKS = (
 )
 
 
-def read_text(path: StrPath) -> str:
-    """The file's text, with Unix line ends and no byte-order mark."""
+def read_text(path: StrPath, limit: int = MAX_TEXT_BYTES, *, legacy: bool = False) -> str:
+    """With Unix line ends and no byte-order mark. With `legacy`, Windows-1252 will do as well."""
     try:
         with Path(path).open("rb") as file:
-            data = file.read(MAX_TEXT_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
-    if len(data) > MAX_TEXT_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_TEXT_BYTES // 2**20} MB")
+    if len(data) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit // 2**20} MB")
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}: line {line} is not UTF-8 or UTF-16 text; save the file as UTF-8"
-        ) from None
+        if not legacy or b"\0" in data:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path}: line {line} is not UTF-8 or UTF-16 text; save the file as UTF-8"
+            ) from None
+        text = data.decode("cp1252", errors="replace")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -14,7 +14,7 @@ from shields._types import Floats
 from shields.layer import CarBody
 
 _FORMAT, _VERSION = "roadshield car model", 1
-MAX_STOPPING_TIME = 60.0
+MAX_STOPPING_TIME = 180.0
 
 _Coefficient = Annotated[Number, Field(ge=-1000, le=1000)]
 
@@ -66,6 +66,11 @@ class CarModel(Section):
     @property
     def body(self) -> CarBody:
         return CarBody(self.length, self.width)
+
+    def drives_like(self, other: "CarModel") -> bool:
+        """Whether they differ only in their names and in where they came from."""
+        labels = {"name", "source"}
+        return self.model_dump(exclude=labels) == other.model_dump(exclude=labels)
 
     def excess(self, body: CarBody) -> tuple[float, float]:
         """How far a body sticks out of this car's, at each end and at each side."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from carla_bridge.mock import _wire
 from carla_bridge.mock._blueprints import Blueprint
-from fmu_abstraction import VehicleFmu
+from fmu_abstraction import ReferenceCar
 from fmu_abstraction.vehicle import STEP
 
 _FULL_LOCK = 70.0
@@ -129,7 +129,7 @@ class Walker(Actor):
 class Vehicle(Actor):
     """The FMU drives forwards only, so in reverse it is started facing the other way."""
 
-    fmu: VehicleFmu
+    fmu: ReferenceCar
     control: Sequence[Any] = (0.0, 0.0, 0.0, False, False, False, 0)
     constant_velocity: complex | None = None
     time_in_neutral = 0.0
@@ -172,7 +172,7 @@ class Vehicle(Actor):
         pedal = -min(brake, 1.0) if brake > 0 else min(max(throttle, 0.0), 1.0)
         steering = -way * math.radians(_FULL_LOCK * min(max(steer, -1.0), 1.0))
         steps = math.ceil(step / STEP - 1e-6)
-        self.fmu.set_input("slope", way * math.radians(self.pitch))
+        self.fmu.set_slope(way * math.radians(self.pitch))
         car = self.fmu.drive(pedal, steering, steps, step / steps)
 
         before, yaw = self.centre, math.remainder(math.degrees(turned - car.heading), 360)

@@ -13,7 +13,7 @@ from carla_bridge.mock._blueprints import BLUEPRINTS, SPECTATOR
 from carla_bridge.mock._options import MockOptions
 from carla_bridge.mock._terrain import Terrain
 from carla_bridge.mock._wire import RefusalError
-from fmu_abstraction import VehicleFmu, reference_fmu
+from fmu_abstraction import ReferenceCar
 
 WORLD_STREAM = 0xFFFF_0000  # a sensor's stream has the number of its actor
 TOWN = "Carla/Maps/MockTown"
@@ -133,5 +133,5 @@ class World:
         self._last_id += 1
         return self._last_id
 
-    def _load_fmu(self) -> VehicleFmu:
-        return VehicleFmu(reference_fmu(), self.options.parameters)
+    def _load_fmu(self) -> ReferenceCar:
+        return ReferenceCar(self.options.parameters)

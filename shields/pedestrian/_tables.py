@@ -74,10 +74,10 @@ class RiskTables:
         return tuple(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True))
 
     def check_built_from(self, car: CarModel | None) -> None:
-        if car is not None and car != self.car:
+        if car is not None and not car.drives_like(self.car):
             raise InputError(
-                "the shield was built from another car model than the one given; "
-                "build it again, or leave the car model out"
+                f"the shield was built from another car model ('{self.car.name}') than the one "
+                f"given ('{car.name}'); build it again, or leave the car model out"
             )
 
     def save(self, path: StrPath) -> None:

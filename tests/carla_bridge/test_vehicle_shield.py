@@ -1,7 +1,7 @@
 import gc
-import sys
 import importlib
 import math
+import sys
 import time
 import tracemalloc
 import warnings

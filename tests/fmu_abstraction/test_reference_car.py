@@ -5,14 +5,14 @@ import fmpy
 import pytest
 from fmpy.validation import validate_fmu
 
-from fmu_abstraction import VehicleFmu, reference_fmu
+from fmu_abstraction import ReferenceCar, reference_fmu
 from shields import InputError, SimulationError
 
 IDEAL = {"drag_area": 0, "rolling_resistance": 0, "actuator_lag": 0}
 
 
 def drive(parameters, speed, pedal, seconds, steering=0.0):
-    with VehicleFmu(reference_fmu(), parameters) as vehicle:
+    with ReferenceCar(parameters) as vehicle:
         vehicle.start(speed)
         return vehicle.drive(pedal, steering, round(seconds / 0.05))
 
@@ -90,17 +90,15 @@ def test_is_built_once_and_again_when_damaged(tmp_path, monkeypatch):
 
 def test_names_an_unknown_parameter():
     with pytest.raises(InputError, match="did you mean 'grip'"):
-        VehicleFmu(reference_fmu(), {"gripp": 0.5})
+        ReferenceCar({"gripp": 0.5})
 
 
 def test_failures_are_errors_and_not_crashes():
-    with VehicleFmu(reference_fmu()) as vehicle:
+    with ReferenceCar() as vehicle:
         with pytest.raises(SimulationError, match="refused to start"):
             vehicle.start(-1)
         vehicle.start(1)
         with pytest.raises(SimulationError, match="refused pedal nan"):
             vehicle.drive(math.nan)
-        with pytest.raises(InputError, match=r"multiple of 0\.05"):
-            vehicle.probe(1, 0, 0.12)
     with pytest.raises(SimulationError, match="closed"):
         vehicle.start(1)

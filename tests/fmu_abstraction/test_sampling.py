@@ -1,9 +1,15 @@
 import numpy as np
 import pytest
 
-from fmu_abstraction import SamplingPlan, VehicleFmu, reference_fmu, sample_car, validate_car_model
+from fmu_abstraction import (
+    ReferenceCar,
+    SamplingPlan,
+    sample_car,
+    validate_car_model,
+)
 from fmu_abstraction._fitting import fit_car_model
 from fmu_abstraction._probes import PEDALS, range_edges, take_probes
+from fmu_abstraction.vehicle import Vehicle
 from shields import CarBody, SimulationError
 
 QUICK = SamplingPlan(samples=20)
@@ -15,8 +21,18 @@ def point_mass(speed, pedal, duration):
     return speed * moving + acceleration * moving**2 / 2, max(acceleration * duration, -speed)
 
 
+class PointMass(Vehicle):
+    start = drive = close = None
+
+    def probe(self, speed, pedal, duration):
+        return speed, *point_mass(speed, pedal, duration)
+
+
+POINT_MASS = PointMass()
+
+
 def test_every_range_gets_its_probes():
-    probes = take_probes(point_mass, QUICK)
+    probes = take_probes(POINT_MASS, QUICK)
     counts, *_ = np.histogram2d(
         probes.speed, probes.pedal, [QUICK.speed_edges, range_edges(PEDALS)]
     )
@@ -25,7 +41,7 @@ def test_every_range_gets_its_probes():
 
 
 def test_the_seed_decides_the_probes():
-    first, again, other = (take_probes(point_mass, SamplingPlan(seed=seed)) for seed in (3, 3, 4))
+    first, again, other = (take_probes(POINT_MASS, SamplingPlan(seed=seed)) for seed in (3, 3, 4))
     assert np.array_equal(first.delta_position, again.delta_position)
     assert not np.array_equal(first.speed, other.speed)
 
@@ -33,7 +49,7 @@ def test_the_seed_decides_the_probes():
 @pytest.mark.parametrize("speed", [0.2, 1.0, 7.3, 25.0])
 def test_the_fit_recovers_a_point_mass(speed):
     plan = SamplingPlan()
-    model = fit_car_model(take_probes(point_mass, plan), plan.speed_edges, "mass", CarBody(), {})
+    model = fit_car_model(take_probes(POINT_MASS, plan), plan.speed_edges, "mass", CarBody(), {})
     for action, pedal in enumerate(PEDALS):
         distance, change = point_mass(speed, pedal, 0.5)
         advance, speeds = model.step(speed, action)
@@ -46,7 +62,7 @@ def test_the_fit_recovers_a_point_mass(speed):
     "parameters", [{}, {"grip": 0.3}, {"actuator_lag": 0}, {"actuator_lag": 0.5, "mass": 3000}]
 )
 def test_the_model_never_stops_shorter_than_the_fmu(parameters):
-    with VehicleFmu(reference_fmu(), parameters) as vehicle:
+    with ReferenceCar(parameters) as vehicle:
         model, _ = sample_car(vehicle, QUICK)
         assert model.throttle_lag == pytest.approx(vehicle.parameter("actuator_lag"), abs=0.12)
         for speed in np.random.default_rng(0).uniform(0, 24, 60):
@@ -57,9 +73,9 @@ def test_the_model_never_stops_shorter_than_the_fmu(parameters):
 
 
 def test_validation_uses_fresh_probes(car):
-    with VehicleFmu(reference_fmu()) as vehicle:
+    with ReferenceCar() as vehicle:
         validation = validate_car_model(car, vehicle)
-        fitted_on = take_probes(vehicle.probe, SamplingPlan())
+        fitted_on = take_probes(vehicle, SamplingPlan())
     assert not np.isin(validation.probes.speed, fitted_on.speed).any()
     assert validation.pedal_correlation > 0.9
     assert validation.speed_correlation > 0.99
@@ -67,28 +83,28 @@ def test_validation_uses_fresh_probes(car):
 
 
 def test_validation_exposes_the_model_of_another_car(car):
-    with VehicleFmu(reference_fmu(), {"grip": 0.3}) as on_snow:
+    with ReferenceCar({"grip": 0.3}) as on_snow:
         stop = validate_car_model(car, on_snow).tightest_stop
     assert stop.model_distance < 0.7 * stop.fmu_distance
 
 
 def test_a_model_that_stops_a_little_short_is_lengthened():
-    class Flattering(VehicleFmu):
+    class Flattering(ReferenceCar):
         def probe(self, speed, pedal, duration):
-            distance, change = super().probe(speed, pedal, duration)
-            return distance - 0.3, change
+            speed, distance, change = super().probe(speed, pedal, duration)
+            return speed, distance - 0.3, change
 
-    with Flattering(reference_fmu()) as vehicle:
+    with Flattering() as vehicle:
         model, _ = sample_car(vehicle, QUICK)
         assert model.source["extra_braking_advance"] > 0
         assert validate_car_model(model, vehicle).tightest_stop.shortfall <= 0
 
 
 def test_probes_that_contradict_the_stops_are_refused():
-    class Flattering(VehicleFmu):
+    class Flattering(ReferenceCar):
         def probe(self, speed, pedal, duration):
-            distance, change = super().probe(speed, pedal, duration)
-            return distance / 2, change
+            speed, distance, change = super().probe(speed, pedal, duration)
+            return speed, distance / 2, change
 
-    with Flattering(reference_fmu()) as vehicle, pytest.raises(SimulationError, match="to stop"):
+    with Flattering() as vehicle, pytest.raises(SimulationError, match="to stop"):
         sample_car(vehicle, QUICK)

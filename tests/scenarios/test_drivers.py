@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from carla_bridge import CarlaServer, CarlaSimulator, HeadlessSimulator
-from fmu_abstraction import VehicleFmu, reference_fmu
+from fmu_abstraction import ReferenceCar
 from scenarios import SafetyLayers, find_driver, measure, run_episode
 from shields import InputError, SimulationError, WeakBrakesWarning
 from tests.builders import needs_carla, scenario, standing
@@ -102,7 +102,7 @@ def test_an_agent_gets_the_route_as_its_plan_and_is_shielded(request, layers, mo
 
 def test_a_run_warns_once_about_brakes_weaker_than_the_model(tables):
     layers = SafetyLayers(tables=tables)
-    on_ice = HeadlessSimulator(VehicleFmu(reference_fmu(), {"grip": 0.15}))
+    on_ice = HeadlessSimulator(ReferenceCar({"grip": 0.15}))
     with closing(on_ice), pytest.warns(WeakBrakesWarning) as caught:
         [
             run_episode(scenario(15, standing(60, 0)), on_ice, layers.make("shield", on_ice.body))

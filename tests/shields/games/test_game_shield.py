@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fmu_abstraction import VehicleFmu, reference_fmu
+from fmu_abstraction import ReferenceCar
 from shields import Cars
 from shields.games import GameBounds, GameShield
 from shields.games._ego import ACTIONS, bound_ego, speed_cell
@@ -19,7 +19,7 @@ def meeting(speed, ours, theirs, their_speed, **more):
 
 def test_the_bounds_hold_for_every_move_of_the_fmu(car):
     ego, random = bound_ego(car, GameBounds()), np.random.default_rng(0)
-    with VehicleFmu(reference_fmu()) as vehicle:
+    with ReferenceCar() as vehicle:
         for _ in range(300):
             vehicle.start(random.uniform(0, 22))
             before = vehicle.drive(0.0, steps=0)

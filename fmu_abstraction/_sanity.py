@@ -1,0 +1,93 @@
+"""Checks that a wired FMU behaves like a car, so that a wrong unit never becomes a shield."""
+
+import math
+
+from fmu_abstraction.vehicle import STEP, Vehicle, VehicleState
+from shields.errors import InputError
+
+HARDEST_BRAKING = 13.0  # m/s²; no road tyre gives more
+_WEAKEST_BRAKING = 0.05
+_TICKS = 40
+_LIKELY_MISTAKES = {
+    3.6: "km/h and m/s",
+    2.237: "mph and m/s",
+    1.609: "km/h and mph",
+    1000: "km and m",
+}
+
+
+def check_distance(distance: float, expected: float, what: str) -> None:
+    """`expected` is the mean speed times the time."""
+    if abs(distance - expected) > 0.05 * abs(expected) + 0.02:
+        ratio = abs(distance / expected) if expected else 0.0
+        mistakes = [
+            f", as when {units} are mixed up"
+            for factor, units in _LIKELY_MISTAKES.items()
+            if math.isclose(ratio, factor, rel_tol=0.05)
+            or math.isclose(ratio, 1 / factor, rel_tol=0.05)
+        ]
+        raise InputError(
+            f"the distance does not fit the speed: {what} says {distance:.4g} m where the speed "
+            f"gives {expected:.4g} m{''.join(mistakes)}; check the units of both"
+        )
+
+
+def check_braking(deceleration: float) -> None:
+    if deceleration > HARDEST_BRAKING:
+        raise InputError(
+            f"full braking slows it at {deceleration:.1f} m/s², more than tyres can "
+            f"({HARDEST_BRAKING:g} m/s²); check the speed's unit and the brake's scale"
+        )
+
+
+def check_behaviour(car: Vehicle, steers: bool, wheelbase: float) -> list[str]:
+    """Raises what cannot be right, and returns what merely looks odd."""
+    speed = 0.6 * car.top_speed
+    coasting, braking, gentle, pushing = (_run(car, speed, pedal) for pedal in (0, -1, -0.15, 1))
+    for run in (coasting, pushing):
+        speeds = [state.speed for state in run]
+        expected = (sum(speeds) - (speeds[0] + speeds[-1]) / 2) * STEP
+        check_distance(run[-1].distance, expected, "the position")
+    drag, deceleration = _deceleration(coasting), _deceleration(braking)
+    if coasting[-1].speed - braking[-1].speed < _WEAKEST_BRAKING * _TICKS * STEP:
+        raise InputError(
+            f"braking does not slow the car: from {speed:.1f} m/s, {_TICKS * STEP:g} s of full "
+            f"brake leave {braking[-1].speed:.2f} m/s, and coasting {coasting[-1].speed:.2f}; "
+            "check the brake's variable, sign and scale"
+        )
+    check_braking(deceleration)
+    if pushing[-1].speed - coasting[-1].speed < 0.01:
+        raise InputError(
+            "the throttle does not speed the car up; check its variable, sign and scale"
+        )
+    if steers:
+        _check_steering(car, wheelbase)
+    if _deceleration(gentle) - drag > 0.95 * (deceleration - drag):
+        return ["15% of the brake is as strong as all of it; is its 'full' too large?"]
+    if deceleration < 1:
+        return [
+            f"full braking gives only {deceleration:.2f} m/s²; is the brake's 'full' too small?"
+        ]
+    return []
+
+
+def _check_steering(car: Vehicle, wheelbase: float) -> None:
+    angle, end = 0.1, _run(car, min(4.0, car.top_speed), 0.0, 0.1)[-1]
+    check_distance(math.hypot(end.x, end.y), end.distance, "x and y")
+    expected = end.distance * math.tan(angle) / wheelbase
+    if not (0.5 < end.heading / expected < 2 and end.x > 0 and end.y > 0):
+        raise InputError(
+            f"steering {angle} rad to the left turns it by {end.heading:.3g} rad and moves it "
+            f"{end.y:.3g} m to the left; expected about {expected:.3g} rad. Check the units, the "
+            "wheelbase, and that the input is the front wheels' angle"
+        )
+
+
+def _run(car: Vehicle, speed: float, pedal: float, steering: float = 0.0) -> list[VehicleState]:
+    car.start(speed)
+    return [car.drive(pedal, steering, min(tick, 1)) for tick in range(_TICKS + 1)]
+
+
+def _deceleration(run: list[VehicleState]) -> float:
+    """The hardest over 0.2 s, which smooths a coarse solver's stairs."""
+    return max(a.speed - b.speed for a, b in zip(run, run[4:], strict=False)) / (4 * STEP)

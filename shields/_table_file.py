@@ -1,0 +1,166 @@
+"""Reads tables as people save them: any usual encoding, separator and decimal mark."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from shields._files import StrPath, read_text
+from shields._types import Floats
+from shields.errors import InputError
+
+MAX_TABLE_FILE_BYTES = 256 * 2**20
+
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_HEADER_WITHIN = 50  # lines
+_UNIT = re.compile(r"\s*[(\[]([^)\]]*)[)\]]\s*$")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The cells of the columns that were asked for and found, as text."""
+
+    path: StrPath
+    cells: dict[str, list[str]]
+    lines: list[int]
+    units: dict[str, str]
+    """What a heading such as "x [cm]" has in brackets."""
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.cells
+
+    def fault(self, row: int, column: str, expected: str) -> InputError:
+        return InputError(
+            f"{self.path}: line {self.lines[row]}, column '{column}': expected {expected}, "
+            f"got {self.cells[column][row][:40]!r}"
+        )
+
+    def numbers(self, column: str) -> Floats:
+        values = np.fromiter(map(number, self.cells[column]), float, len(self.lines))
+        if len(bad := np.flatnonzero(~np.isfinite(values))):
+            raise self.fault(int(bad[0]), column, "a number")
+        return values
+
+
+def number(cell: str) -> float:
+    """NaN for what is none.
+
+    >>> number("−1,5"), number("1,000.5")
+    (-1.5, nan)
+    """
+    try:
+        return float(cell.replace(",", ".").replace("−", "-").replace("_", "?"))
+    except ValueError:
+        return float("nan")
+
+
+def read_table(
+    path: StrPath,
+    columns: Mapping[str, Sequence[str]],
+    required: Collection[str | tuple[str, ...]],
+    headless: Mapping[int, Sequence[str]] | None = None,
+) -> Table:
+    """`columns` lists each one's other headings. Of a tuple in `required`, any one will do.
+
+    Lines above the header are skipped. `headless` names the columns of a file that has only
+    numbers, by how many there are.
+    """
+    text = read_text(path, MAX_TABLE_FILE_BYTES, legacy=True)
+    needs = [(need,) if isinstance(need, str) else need for need in required]
+    try:
+        separator, header_line, header = _find_header(text, path, columns, needs, headless or {})
+        places = _places(header, columns, path)
+        cells: dict[str, list[str]] = {name: [] for name in places}
+        lines, needed = [], max(places.values()) + 1
+        for line, row in _rows(text, separator):
+            if line <= header_line or row == header:
+                continue
+            if len(row) < needed or any(row[len(header) :]):
+                hint = "; decimal commas need quotes, or ; between cells" * (separator == ",")
+                raise InputError(
+                    f"{path}: line {line} has {len(row)} cells, but the header has {len(header)}"
+                    + hint * (len(row) > len(header))
+                )
+            lines.append(line)
+            for name, place in places.items():
+                cells[name].append(row[place])
+    except csv.Error as error:
+        raise InputError(f"{path}: not a table: {error}") from None
+    if not lines:
+        raise InputError(f"{path}: has a header but no rows")
+    units = {name: unit[1] for name, at in places.items() if (unit := _UNIT.search(header[at]))}
+    return Table(path, cells, lines, units)
+
+
+def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    lines = (line if line[:1] != "\x1a" else "" for line in io.StringIO(text))
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    for row in reader:
+        row = [cell.strip() for cell in row]
+        if any(row) and not (row[0].startswith("#") and len(row) == 1):
+            yield reader.line_num, row
+
+
+def _plain(heading: str) -> str:
+    return re.sub(r"[\W_]+", "", _UNIT.sub("", heading).casefold())
+
+
+def _places(
+    header: Sequence[str], columns: Mapping[str, Sequence[str]], path: StrPath | None = None
+) -> dict[str, int]:
+    """Given the path, a heading that stands twice is an error."""
+    headings, places = [_plain(cell) for cell in header], {}
+    for name, others in columns.items():
+        found = next((h for h in map(_plain, (name, *others)) if h in headings), None)
+        if found is not None:
+            places[name] = headings.index(found)
+            if path and headings.count(found) > 1:
+                raise InputError(f"{path}: the column '{header[places[name]]}' stands twice")
+    return places
+
+
+def _find_header(
+    text: str,
+    path: StrPath,
+    columns: Mapping[str, Sequence[str]],
+    needs: Sequence[tuple[str, ...]],
+    headless: Mapping[int, Sequence[str]],
+) -> tuple[str, int, Sequence[str]]:
+    """The separator, the header's line and its cells."""
+    top = list(islice(io.StringIO(text[:1_000_000]), _HEADER_WITHIN))
+    # Line by line, as a stray quote in a title would swallow the header.
+    rows = [
+        (separator, line, row)
+        for line, content in enumerate(top, start=1)
+        for separator in _SEPARATORS
+        for _, row in _rows(content, separator)
+    ]
+    if not rows:
+        raise InputError(f"{path}: is empty")
+
+    def missing(row: list[str]) -> list[tuple[str, ...]]:
+        found = _places(row, columns)
+        return [need for need in needs if not found.keys() & set(need)]
+
+    separator, line, header = min(rows, key=lambda each: len(missing(each[2])))
+    if not (lacking := missing(header)):
+        return separator, line, header
+    if len(lacking) == len(needs):
+        for separator, line, row in rows:
+            filled = row[:-1] if not row[-1] else row
+            if all(np.isfinite(number(cell)) for cell in filled) and len(filled) > 2:
+                is_first = not any(
+                    n < line and len(r) == len(row) for s, n, r in rows if s == separator
+                )
+                if len(filled) in headless and is_first:
+                    return separator, line - 1, headless[len(filled)]
+                break
+        header = max((row for _, n, row in rows if n == rows[0][1]), key=len)
+    names = ", ".join(" or ".join(f"'{name}'" for name in need) for need in lacking)
+    raise InputError(f"{path}: missing column {names}; found: {', '.join(header)[:200]}")
