@@ -17,6 +17,7 @@ lint: .venv/installed-dev
 
 benchmarks: .venv/installed-dev
 	$(BIN)/python benchmarks/sampling.py
+	$(BIN)/python benchmarks/workers.py
 	$(BIN)/python benchmarks/decision.py
 	$(BIN)/python benchmarks/synthesis.py
 	$(BIN)/python benchmarks/games.py

@@ -87,12 +87,12 @@ def _near(pedals: Floats, column: int) -> Flags:
     own = pedals[inside]
     if len(own) and (np.ptp(own) > 0.25 * (high - low) or np.abs(own - pedal).max() < 0.01):
         return inside
+    if pedal in (-1, 0):  # never guessed from other pedals
+        return inside & (np.abs(pedals - pedal) <= 0.05)
     below = pedals[pedals <= pedal].max(initial=-np.inf)
     above = pedals[pedals >= pedal].min(initial=np.inf)
-    if column == 0 or np.isinf(below):  # full braking is never guessed from gentler pedals
-        return inside & (pedals <= -0.95)
     if np.isinf(above):
-        below = pedals[pedals < below - 0.2].max(initial=below)
+        below = pedals[pedals < below - 0.2].max(initial=-np.inf)
     between: Flags = (pedals >= below) & (pedals <= above)
     return inside | between
 

@@ -198,7 +198,8 @@ class Package:
             defines += _OPENMODELICA
         flags = [f"-I{folder / name}" for name in (".", *includes)] + [f"-D{d}" for d in defines]
         # With the header read first, a prefix that the sources define renames no function.
-        flags += ["-include", f"fmi{self.version}Functions.h"]
+        # It reads the C library's headers too, so their switch must be set already.
+        flags += ["-D_GNU_SOURCE=", "-include", f"fmi{self.version}Functions.h"]
         return sources or sorted(folder.glob("all.c")) or sorted(folder.glob("*.c")), flags
 
 

@@ -23,7 +23,7 @@ def sample_car(
     vehicle: Vehicle, plan: SamplingPlan | None = None, *, progress: Progress = no_progress
 ) -> tuple[CarModel, Probes]:
     """Probe the vehicle and fit its model. The model never stops shorter than the vehicle did."""
-    plan = plan or SamplingPlan(top_speed=vehicle.top_speed)
+    plan = plan or SamplingPlan(top_speed=vehicle.top_speed, time_step=vehicle.time_step)
     probes = take_probes(vehicle, plan, progress)
     source = vehicle.source | {
         "samples": plan.samples,

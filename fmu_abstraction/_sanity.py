@@ -71,6 +71,16 @@ def check_behaviour(car: Vehicle, steers: bool, wheelbase: float) -> list[str]:
     return []
 
 
+def suitable_time_step(car: Vehicle) -> float:
+    """A model's step must outlast most of the brakes' delay, or it would hardly brake at all."""
+    braking = _run(car, 0.6 * car.top_speed, -1.0)
+    for duration in (0.5, 1.0, 1.5):
+        end = braking[round(duration / STEP)].speed
+        if end == 0 or braking[0].speed - end >= 0.3 * _deceleration(braking) * duration:
+            return duration
+    return 2.0
+
+
 def _check_steering(car: Vehicle, wheelbase: float) -> None:
     angle, end = 0.1, _run(car, min(4.0, car.top_speed), 0.0, 0.1)[-1]
     check_distance(math.hypot(end.x, end.y), end.distance, "x and y")

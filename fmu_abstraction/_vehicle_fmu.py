@@ -11,7 +11,7 @@ from fmu_abstraction._batches import Batches
 from fmu_abstraction._car_file import CarFile
 from fmu_abstraction._handling import Examination
 from fmu_abstraction._package import Package
-from fmu_abstraction._sanity import check_behaviour
+from fmu_abstraction._sanity import check_behaviour, suitable_time_step
 from fmu_abstraction._units import declared_unit
 from fmu_abstraction._wired_car import WiredCar
 from fmu_abstraction._wiring import wire
@@ -59,6 +59,7 @@ class VehicleFmu(Vehicle):
                 remarks = check_behaviour(self, bool(wiring.steering), self.wheelbase)
             except InputError as error:
                 raise InputError(f"{self._path}: {error}") from None
+            self.time_step = suitable_time_step(self)
             if not (wiring.position or wiring.pose or _speed_is_declared(package, car)):
                 remarks.append(
                     f"the speed is taken to be in {car.outputs.speed.unit or 'm/s'}; with no "

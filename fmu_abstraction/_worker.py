@@ -83,7 +83,9 @@ class HangError(SimulationError):
 
 def death_error(status: int, timeout: float) -> SimulationError:
     if status == _HUNG:
-        return HangError(f"the FMU hung: no step ended within the car file's timeout of {timeout:g} s")
+        return HangError(
+            f"the FMU hung: no step ended within the car file's timeout of {timeout:g} s"
+        )
     with suppress(ValueError):
         return SimulationError(f"the FMU crashed with {signal.Signals(-status).name}")
     return SimulationError(f"the FMU crashed: its process ended with status {status}")

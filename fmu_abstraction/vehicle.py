@@ -40,7 +40,8 @@ class Vehicle(ABC):
     source: dict[str, Any]
     """What a car model records about where it came from."""
     top_speed = 26
-    """The fastest probe, unless a sampling plan says otherwise."""
+    time_step = 0.5
+    """With `top_speed`, the sampling plan that suits it."""
 
     @abstractmethod
     def start(self, speed: float) -> None:

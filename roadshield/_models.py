@@ -82,7 +82,9 @@ def sample(
     check_outputs([output, probes], inputs=[car])
     with VehicleFmu(car or reference_car_file(), workers=workers) as vehicle:
         check_outputs([output, probes], inputs=[vehicle.fmu])
-        plan = plan.model_copy(update={"top_speed": vehicle.top_speed})
+        plan = plan.model_copy(
+            update={"top_speed": vehicle.top_speed, "time_step": vehicle.time_step}
+        )
         sample_to_file(vehicle, plan, output, probes, fresh_samples=20)
 
 
@@ -126,7 +128,7 @@ def sample_to_file(
         f"On fresh probes: R = {validation.pedal_correlation:.3f} for pedal and change in speed, "
         f"R = {validation.speed_correlation:.3f} for speed and change in position.\n"
         f"In {len(validation.stops)} full stops the model has at least "
-        f"{-validation.tightest_stop.shortfall:.2f} m to spare."
+        f"{-validation.tightest_stop.shortfall:z.2f} m to spare."
     )
 
 

@@ -8,8 +8,10 @@ from pathlib import Path
 
 import pytest
 
+from fmu_abstraction._car_file import CarFile
 from roadshield.cli import main
 from scenarios import Scenario
+from shields._documents import read_toml, validate
 from tests.builders import needs_carla
 
 ROOT = Path(__file__).parents[1]
@@ -29,6 +31,8 @@ def test_block(language, code, tmp_path, monkeypatch):
     Path("block").write_text(code)
     if language == "python":
         runpy.run_path("block")
+    elif language == "toml" and code.startswith("fmu ="):
+        assert validate(CarFile, read_toml("block"), "block").inputs
     elif language == "toml":
         assert Scenario.load("block").name
     else:

@@ -8,6 +8,7 @@ from shields.pedestrian._settings import ShieldSettings
 
 _HARSHNESS = 0.15  # per m/s, a pedal costs its own size to this power: gentle is cheaper
 _CHEAPER_ABOVE = 5.0  # m/s; the faster the car, the less comfort may weigh against a collision
+_NIMBLE_STOP = 4.0  # m from that speed; a car that needs more cannot mend a late choice
 
 
 def braking_penalties(car: CarModel, settings: ShieldSettings, speeds: Floats) -> Floats:
@@ -17,6 +18,7 @@ def braking_penalties(car: CarModel, settings: ShieldSettings, speeds: Floats) -
     by_the_brakes = np.maximum(capacity[: len(pedals)] - capacity[car.pedals.index(0)], 0)
     shed = np.minimum(by_the_brakes, speeds[:, None])
     discount = (_CHEAPER_ABOVE / np.maximum(speeds, _CHEAPER_ABOVE)[:, None]) ** 1.5
+    discount *= min(_NIMBLE_STOP / max(car.stop(_CHEAPER_ABOVE)[0], 1e-9), 1.0)
     harshness = np.maximum(-pedals, 0.0) ** _HARSHNESS
     penalties: Floats = np.minimum(settings.braking_penalty * shed * harshness * discount, 1.0)
     return penalties

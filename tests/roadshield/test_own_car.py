@@ -1,0 +1,100 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from shields import CarModel
+from tests.fmus.builder import build_car, build_truck
+
+
+def test_inspect_writes_a_car_file_that_samples(cli):
+    build_car(
+        Path(),
+        units={"v": "km/h", "v0": "km/h", "brake": "%", "accelerator": "%"},
+        FULL=100,
+        SPEED_UNIT=3.6,
+        START_UNIT=3.6,
+    )
+    listing = cli("inspect vehicle.fmu").out
+    assert "FMI 2 co-simulation" in listing
+    assert "gear" in listing
+    assert cli("sample vehicle.toml -o car.json --samples 10").status == 0
+    assert CarModel.load("car.json").stop(20)[0] == pytest.approx(20**2 / 12, rel=0.05)
+
+    Path("vehicle.toml").write_text("mine")
+    assert "left as it is" in cli("inspect vehicle.fmu").out
+    assert Path("vehicle.toml").read_text() == "mine"
+
+
+def test_a_failing_fmu_ends_with_status_3_and_writes_nothing(cli):
+    build_car(Path(), FAULT="CRASH")
+    result = cli("sample car.toml -o car.json --probes probes.csv --seed 5")
+    assert result.status == 3
+    assert "crashed with SIGSEGV, in the probe at speed" in result.err
+    assert not Path("car.json").exists()
+
+
+@pytest.mark.filterwarnings("default::shields.WeakBrakesWarning")
+def test_a_truck_needs_its_own_shield(cli, tables):
+    path = build_truck(Path())
+    path.write_text("top_speed = 6\n" + path.read_text())
+    tables.save("reference.shield")
+    command = "compare valet --car car.toml --safety shield --episodes 6 --json"
+    own = cli(command)
+    foreign = cli(f"{command} --shield reference.shield")
+    assert "do not belong together" in foreign.err
+    assert "Warning" not in own.err
+    own, foreign = (json.loads(result.out)["results"]["shield"] for result in (own, foreign))
+    assert own["collisions"] == 0 < foreign["collisions"]
+    assert own["progress_m"]["mean"] > 25
+    assert own["peak_deceleration"]["mean"] < 2.6
+
+
+def test_brakes_that_come_late_get_a_longer_step(cli):
+    build_car(Path(), ("[parameters]", "[parameters]\nlag = 1.2"))
+    assert cli("sample car.toml -o car.json --samples 10").status == 0
+    assert CarModel.load("car.json").time_step == 1.0
+    assert "but the reference car drives" in cli("run scene.toml --car car.json --safety aeb").err
+
+
+def measurements(pedals, count=1500, speed_unit=1.0):
+    random = np.random.default_rng(0)
+    speed, pedal = random.uniform(0, 15, count), random.choice(pedals, count)
+    rate = np.where(pedal > 0, 2.0, 5.0) * pedal - 1e-9
+    time = np.where(rate < 0, np.minimum(0.5, speed / -rate), 0.5)
+    distance = time * (speed + rate * time / 2) + random.normal(0, 0.005, count)
+    rows = np.column_stack(
+        [speed * speed_unit, pedal, speed * 0 + 0.5, distance, rate * time * speed_unit]
+    )
+    header = "speed,pedal,dt,delta_position,delta_speed"
+    np.savetxt("probes.csv", rows, "%.5f", ",", header=header, comments="")
+
+
+@pytest.mark.parametrize(
+    ("pedals", "count"), [(np.linspace(-1, 1, 201), 4000), ([-1, -0.5, 0, 0.5], 200)]
+)
+def test_fits_measurements(cli, pedals, count):
+    measurements(pedals, count)
+    assert cli("fit probes.csv -o car.json --length 6").status == 0
+    model = CarModel.load("car.json")
+    assert model.length == 6
+    assert 14**2 / 10 <= model.stop(14)[0] <= 14**2 / 10 + 2
+    for action, pedal in enumerate(model.pedals):
+        change = (2.0 if pedal > 0 else 5.0) * pedal / 2
+        assert model.step(9.0, action)[1].mean() == pytest.approx(9 + change, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"pedals": [-100, 0, 100]}, "column 'pedal': expected -1"),
+        ({"pedals": [-1, 0, 1], "speed_unit": 3.6}, "km/h and m/s"),
+        ({"pedals": [-0.5, 0, 1]}, "from full brake"),
+        ({"pedals": [-1, 0, 1], "count": 12}, "expected at least 8"),
+    ],
+)
+def test_refuses_measurements_that_cannot_be_right(cli, options, message):
+    measurements(**options)
+    result = cli("fit probes.csv -o car.json")
+    assert (result.status, message in result.err) == (2, True), result.err
