@@ -19,6 +19,7 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python benchmarks/sampling.py
 	$(BIN)/python benchmarks/workers.py
 	$(BIN)/python benchmarks/decision.py
+	$(BIN)/python benchmarks/episodes.py
 	$(BIN)/python benchmarks/synthesis.py
 	$(BIN)/python benchmarks/games.py
 

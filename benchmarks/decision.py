@@ -2,6 +2,7 @@
 
 Everyone is within the shield's range, on a bend. A random scene plays for two seconds at 20 Hz.
 `seconds` is the median for a hundred; the baseline of `ratio` decides for each of them in turn.
+`rss_one_over_hundred` is ad-rss's time for one pedestrian over ours for a hundred.
 """
 
 import math
@@ -12,6 +13,7 @@ import numpy as np
 from timing import options, require, show
 
 from fmu_abstraction import reference_model
+from scenarios._rss import RssLayer
 from shields import Observation, Pedestrians
 from shields.pedestrian import PedestrianShield, cached_tables
 
@@ -73,10 +75,16 @@ def main():
     for _ in range(chosen.runs):
         one += times(shield, singles)
         hundred += times(shield, crowds)
+    car = shield.tables.car
+    # Only scenes in which the pedestrian is near enough for ad-rss to be asked.
+    near = [seen for seen in singles if np.hypot(*seen.pedestrians.states[0, :2]) < 30][:200]
+    rss = np.median([times(RssLayer(car, car.body), [seen])[0] for seen in near])
     results = {
         "seconds": np.median(hundred),
         "ratio": np.median(in_turn) / np.median(hundred),
         "hundred_over_one": np.median(hundred) / np.median(one),
+        "rss_seconds_1": rss,
+        "rss_one_over_hundred": rss / np.median(hundred),
         "median_seconds_1": np.median(one),
         "p99_seconds_1": np.percentile(one, 99),
         "median_seconds_100": np.median(hundred),

@@ -1,60 +1,39 @@
 """The commands that drive scenarios."""
 
+import inspect
 import json
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from roadshield._cars import ChosenCar, open_car
-from roadshield._models import Car
-from roadshield._simulators import (
-    Host,
-    Map,
-    Origin,
-    Port,
-    Sim,
-    SimulatorChoice,
-    Timeout,
-    Twin,
-    Vehicle,
+from roadshield._models import Workers
+from roadshield._options import (
+    LAYERS,
+    Driving,
+    FailOnCollision,
+    Prepared,
+    Safety,
+    ScenarioName,
+    Seed,
+    with_driving_options,
 )
-from roadshield._terminal import Bars, note, print_json, print_table, progress_bars
+from roadshield._terminal import Json, note, print_json, print_table
 
 if TYPE_CHECKING:
-    from scenarios import Comparison, SafetyLayers, Trace
+    from scenarios import Comparison, Trace
 
-_LAYERS = "none, aeb, shield, shield+aeb, random-walk or game"
-_DEFAULT_EPISODES = 20
+_USUAL_LAYERS = ("none", "aeb", "shield", "shield+aeb", "random-walk")
+_DEFAULT_EPISODES, _SHOWN_FAILURES = 20, 3
 _REPORT_FILES = ("report.html", "results.json", "episodes.csv")
+_THRESHOLDS = (0.5, 0.9, 0.97, 0.99, 0.995, 0.9982, 0.9995)
 
-ScenarioName = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="valet, crossing, crosswalk or a TOML file.")
+Episodes = Annotated[
+    int | None, typer.Option(min=1, max=1_000_000, help="[default: 20; all of a suite or file]")
 ]
-Driver = Annotated[
-    str, typer.Option(help="path, CARLA's basic or behavior agent, or your own module:callable.")
-]
-Shield = Annotated[Path | None, typer.Option(metavar="FILE", help="A shield from 'build'.")]
-Threshold = Annotated[
-    float | None,
-    typer.Option(help="From 0 to 1. [default: 0.9982 for shield, 0.99 for random-walk]"),
-]
-Absolute = Annotated[
-    bool, typer.Option("--absolute", help="Take the threshold as absolute, not relative.")
-]
-Delay = Annotated[
-    float, typer.Option(metavar="SECONDS", help="The safety layer sees the others this late.")
-]
-AssumeDelay = Annotated[
-    float | None,
-    typer.Option(metavar="SECONDS", help="Build the layer for this delay. [default: --delay]"),
-]
-Seed = Annotated[int, typer.Option(min=0, max=2**63, help="The (first) episode's seed.")]
-Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
-FailOnCollision = Annotated[
-    bool, typer.Option("--fail-on-collision", help="Exit with status 1 after any collision.")
-]
+Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
 
 
 def demo(
@@ -63,55 +42,39 @@ def demo(
     ] = Path("roadshield-demo"),
 ) -> None:
     """Run the whole pipeline on the reference car, and write a report."""
-    compare("valet", output=output)
+    inspect.unwrap(compare)(Driving(), "valet", output=output)
 
 
+@with_driving_options
 def run(
+    options: Driving,
     scenario: ScenarioName,
-    safety: Annotated[str, typer.Option(help=f"One of {_LAYERS}.")] = "shield",
-    sim: Sim = "headless",
-    car: Car = None,
-    shield: Shield = None,
-    threshold: Threshold = None,
-    absolute: Absolute = False,
-    delay: Delay = 0.0,
-    assume_delay: AssumeDelay = None,
+    safety: Safety = "shield",
     seed: Seed = 0,
     trace: Annotated[Path | None, typer.Option(help="Write every tick to this CSV file.")] = None,
     as_json: Json = False,
     fail_on_collision: FailOnCollision = False,
-    driver: Driver = "path",
-    host: Host = None,
-    port: Port = None,
-    timeout: Timeout = None,
-    vehicle: Vehicle = None,
-    map_name: Map = None,
-    origin: Origin = None,
-    twin: Twin = False,
 ) -> None:
     """Drive one episode."""
-    from scenarios import find_driver, find_scenario, measure, run_episode
+    from scenarios import find_driver, measure, run_episode
     from scenarios._metrics import METRICS, collisions
     from shields._files import check_outputs
 
-    choice = SimulatorChoice(sim, host, port, timeout, vehicle, map_name, origin, twin)
-    episode, drives = find_scenario(scenario)(seed), find_driver(driver)
-    if episode.cars and safety not in ("game", "none"):
-        note(f"Warning: '{safety}' guards only pedestrians; for other cars, use --safety game")
-    check_outputs([trace], inputs=[Path(scenario), car, shield])
-    with progress_bars() as bars, open_car(car) as ego:
-        layers = _layers(
-            [safety], ego, choice, shield, threshold, absolute, delay, assume_delay, bars
-        )
-        with choice.simulator(ego.vehicle) as simulator:
-            layer, keep = layers.make(safety, simulator.body), partial(_keep, path=trace)
+    check_outputs([trace], inputs=[Path(scenario), options.car, options.shield])
+    with options.prepare(scenario, [safety]) as ready:
+        episode = ready.source(seed)
+        if any(len(car.track) > 1 for car in episode.cars) and safety not in ("game", "none"):
+            note(f"Warning: '{safety}' guards only pedestrians; for other cars, use --safety game")
+        with options.simulators().simulator(ready.car.vehicle) as simulator:
+            layer, keep = ready.layers.make(safety, simulator.body), partial(_keep, path=trace)
+            driver = find_driver(options.driver)
             record = run_episode(
-                episode, simulator, layer, driver=drives, delay=delay, on_abort=keep
+                episode, simulator, layer, driver=driver, delay=options.delay, on_abort=keep
             )
             keep(record)
     metrics = measure(record)
     if as_json:
-        about = {"scenario": episode.name, "safety": safety, "seed": seed, "delay": delay}
+        about = {"scenario": episode.name, "safety": safety, "seed": seed, "delay": options.delay}
         print_json({**about, "collisions": collisions(metrics), **metrics})
     else:
         rows = [(metric.title, metric.show(metrics[key])) for key, metric in METRICS.items()]
@@ -120,120 +83,158 @@ def run(
         raise typer.Exit(1)
 
 
+@with_driving_options
 def compare(
+    options: Driving,
     scenario: ScenarioName,
     safety: Annotated[
         list[str] | None,
-        typer.Option(help=f"Any of {_LAYERS}; repeat it. [default: all that suit]"),
+        typer.Option(help=f"Any of {LAYERS}; repeat it. [default: the usual ones]"),
     ] = None,
-    episodes: Annotated[
-        int | None, typer.Option(min=1, max=1_000_000, help="[default: 20; 1 for a file]")
-    ] = None,
+    episodes: Episodes = None,
     seed: Seed = 0,
-    sim: Sim = "headless",
-    car: Car = None,
-    shield: Shield = None,
-    threshold: Threshold = None,
-    absolute: Absolute = False,
-    delay: Delay = 0.0,
-    assume_delay: AssumeDelay = None,
     output: Annotated[
         Path | None,
-        typer.Option("-o", "--output", metavar="DIR", help="Write a report and the results here."),
+        typer.Option(
+            "-o", "--output", metavar="DIR", help="For the results and a report; resumes."
+        ),
     ] = None,
+    junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
     as_json: Json = False,
     fail_on_collision: FailOnCollision = False,
-    driver: Driver = "path",
-    host: Host = None,
-    port: Port = None,
-    timeout: Timeout = None,
-    vehicle: Vehicle = None,
-    map_name: Map = None,
-    origin: Origin = None,
-    twin: Twin = False,
+    workers: Workers = None,
+    cluster: Cluster = None,
 ) -> None:
     """Drive the same episodes under several safety layers."""
-    import scenarios
-    from scenarios._catalogue import BUILT_IN
-    from scenarios._layers import LAYER_NAMES
-    from scenarios._table import comparison_rows
-    from shields._files import check_outputs
+    from scenarios._junit import junit_xml
+    from shields._files import check_outputs, write_text
 
-    choice = SimulatorChoice(sim, host, port, timeout, vehicle, map_name, origin, twin)
-    drives = scenarios.find_driver(driver)
-    source = scenarios.find_scenario(scenario)
-    # The game waits for anyone within its reach, which in a parking lot is nearly always.
-    usual = [name for name in LAYER_NAMES if name != "game" or scenario != "valet"]
-    names = safety or usual
-    seeds = range(seed, seed + (episodes or (_DEFAULT_EPISODES if scenario in BUILT_IN else 1)))
-    if output:
-        check_outputs([output / name for name in _REPORT_FILES], [Path(scenario), car, shield])
-    with progress_bars() as bars, open_car(car) as ego:
-        layers = _layers(
-            list(names), ego, choice, shield, threshold, absolute, delay, assume_delay, bars
+    extra = {"crossing": ["game"], "crosswalk": ["game"], "ncap": ["brake"]}.get(scenario, [])
+    names = safety or [*_USUAL_LAYERS, *extra]
+    files = [output / name for name in _REPORT_FILES] if output else []
+    check_outputs([*files, junit], [Path(scenario), options.car, options.shield])
+    with options.prepare(scenario, names) as ready:
+        comparison = _campaign(
+            options, ready, scenario, names, episodes, seed, workers, cluster, output
         )
-        with choice.simulator(ego.vehicle) as simulator:
-            comparison = scenarios.compare(
-                source,
-                names,
-                seeds,
-                simulator,
-                layers,
-                driver=drives,
-                delay=delay,
-                progress=bars("Driving"),
-                on_abort=partial(_keep, path=output and output / "interrupted.csv"),
-            )
-    summary = comparison.summary()
+        summary = comparison.summary()
+        if output:
+            write_text(files[1], json.dumps(summary, indent=2) + "\n")
+            _write_report(comparison, options, ready, files[0])
+    if junit:
+        write_text(junit, junit_xml(comparison))
     if as_json:
         print_json(summary)
     else:
-        results = summary["results"]
-        rows = [(row.label, *map(" ".join, row.cells)) for row in comparison_rows(results)]
-        basis = f"{len(seeds)} episodes, with 95% intervals" if len(seeds) > 1 else "one episode"
-        print_table(f"{comparison.title}: {basis}", ("", *results), rows)
+        _print_comparison(summary)
     if output:
-        _write_report(comparison, layers, output, choice.is_reference_car and not ego.vehicle)
+        note(f"\nWrote {files[0]}")
     if fail_on_collision and any(layer["collisions"] for layer in summary["results"].values()):
         raise typer.Exit(1)
 
 
-def _layers(
-    names: list[str],
-    car: ChosenCar,
-    choice: SimulatorChoice,
-    shield: Path | None,
-    threshold: float | None,
-    absolute: bool,
-    delay: float,
-    assume_delay: float | None,
-    bars: Bars,
-) -> "SafetyLayers":
-    from scenarios._layers import SafetyLayers, check_layer_names, model_of
+@with_driving_options
+def sweep(
+    options: Driving,
+    scenario: ScenarioName,
+    output: Annotated[
+        Path, typer.Option("-o", "--output", help="The plot to write, as PNG.")
+    ] = Path("sweep.png"),
+    thresholds: Annotated[str, typer.Option(help="Between commas.")] = ",".join(
+        map(str, _THRESHOLDS)
+    ),
+    safety: Annotated[str, typer.Option(help="shield, shield+aeb or random-walk.")] = "shield",
+    episodes: Episodes = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+    workers: Workers = None,
+    cluster: Cluster = None,
+) -> None:
+    """Plot a shield's safety against its progress, over a range of thresholds."""
+    from roadshield._terminal import parse_numbers
+    from scenarios._layers import model_of
+    from scenarios.report._plots import save_figure, sweep_figure
     from shields import InputError
-    from shields.layer import check_delay
-    from shields.pedestrian import RiskTables
+    from shields._files import check_outputs
 
-    check_layer_names(names)
-    if threshold is not None and not 0 <= threshold <= 1:
-        raise InputError(f"--threshold: expected a number from 0 to 1, got {threshold}")
-    assumed = delay if assume_delay is None else assume_delay
-    if check_delay(delay) > check_delay(assumed):
-        note(f"Warning: a delay of {delay:g} s is above the layers' bound of {assumed:g} s")
-    tables = RiskTables.load(shield) if shield else None
-    if tables and (model := tables.settings.model) not in map(model_of, names):
-        raise InputError(f"{shield}: no chosen layer would use it; it needs --safety {model}")
-    if tables and (car.vehicle or not car.given):
-        car.warn_if_foreign(tables.car, choice.is_reference_car)
-    elif car.given:
-        car.warn_if_foreign(car.given, choice.is_reference_car)
-    car_model = car.given or partial(car.model, bars)
-    layers = SafetyLayers(
-        car_model, tables, threshold=threshold, relative=not absolute, delay=assumed, progress=bars
+    chosen = parse_numbers("--thresholds", thresholds, 0, 1)
+    if not model_of(safety) or options.threshold is not None:
+        raise InputError("expected --safety shield, shield+aeb or random-walk, and no --threshold")
+    check_outputs([output], [Path(scenario), options.car, options.shield])
+    results = {}
+    for threshold in chosen:
+        each = replace(options, threshold=threshold)
+        with each.prepare(scenario, [safety]) as ready:
+            comparison = _campaign(
+                each, ready, scenario, [safety], episodes, seed, workers, cluster
+            )
+        results[threshold] = comparison.summary()["results"][safety]
+    save_figure(sweep_figure(results), output)
+    if as_json:
+        print_json({"results": [{"threshold": key, **result} for key, result in results.items()]})
+    else:
+        rows = [
+            (
+                f"{key:g}",
+                f"{each['collisions']}/{each['episodes']}",
+                f"{each['progress_m']['mean']:.1f}",
+            )
+            for key, each in results.items()
+        ]
+        print_table(comparison.title, ("Threshold", "Collisions", "Progress (m)"), rows)
+    note(f"\nWrote {output}")
+
+
+def _campaign(
+    options: Driving,
+    ready: Prepared,
+    scenario: str,
+    names: list[str],
+    episodes: int | None,
+    seed: int,
+    workers: int | None,
+    cluster: str | None,
+    folder: Path | None = None,
+) -> "Comparison":
+    import scenarios
+    from shields import InputError
+
+    if options.sim == "carla" and (cluster or (workers or 1) > 1):
+        raise InputError("--sim carla: one server drives one episode at a time, so use one worker")
+    car_file = options.car.absolute() if options.car and ready.car.vehicle else None
+    return scenarios.compare(
+        ready.source,
+        names,
+        range(seed, seed + (episodes or ready.source.size or _DEFAULT_EPISODES)),
+        partial(options.simulators().simulator_with, car_file),
+        ready.layers,
+        driver=options.driver,
+        delay=options.delay,
+        workers=1 if workers is None and options.sim != "headless" else workers,
+        cluster=cluster,
+        log=folder and folder / _REPORT_FILES[2],
+        replay_command=partial(options.command, scenario),
+        progress=ready.bars("Driving"),
+        on_abort=partial(_keep, path=folder and folder / "interrupted.csv"),
     )
-    for needed in filter(None, map(model_of, names)):  # now, while no server is kept waiting
-        layers.shield(needed)
-    return layers
+
+
+def _print_comparison(summary: dict[str, Any]) -> None:
+    from scenarios._table import comparison_rows, impact_grids
+
+    results = summary["results"]
+    count = next(iter(results.values()))["episodes"]
+    rows = [(row.label, *map(" ".join, row.cells)) for row in comparison_rows(results)]
+    basis = f"{count} episodes, with 95% intervals" if count > 1 else "one episode"
+    print_table(f"{summary['scenario']}: {basis}", ("", *results), rows)
+    for layer, (header, *grid) in impact_grids(results).items():
+        print()
+        print_table(f"Impact speeds in km/h under '{layer}'; · is no impact", header, grid)
+    for layer, result in results.items():
+        if result["failures"] and (layer != "none" or len(results) == 1):
+            print(f"\nTo replay collisions under '{layer}':")
+            for failure in result["failures"][:_SHOWN_FAILURES]:
+                print(f"  {failure['replay']}")
 
 
 def _keep(trace: "Trace", path: Path | None) -> None:
@@ -242,22 +243,15 @@ def _keep(trace: "Trace", path: Path | None) -> None:
         note(f"Wrote {path}, up to {trace['t'][-1]:.2f} s")
 
 
-def _write_report(
-    comparison: "Comparison", layers: "SafetyLayers", folder: Path, with_fmu: bool
-) -> None:
+def _write_report(comparison: "Comparison", options: Driving, ready: Prepared, path: Path) -> None:
     from fmu_abstraction import ReferenceCar, validate_car_model
     from scenarios.report import render_report
     from shields._files import write_text
 
     validation = None
-    if with_fmu:
+    if ready.car.vehicle:
+        validation = validate_car_model(ready.layers.car, ready.car.vehicle)
+    elif options.simulators().is_reference_car:
         with ReferenceCar() as vehicle:
-            validation = validate_car_model(layers.car, vehicle)
-    contents = (
-        render_report(comparison, layers, validation),
-        json.dumps(comparison.summary(), indent=2) + "\n",
-        comparison.episodes_csv(),
-    )
-    for name, text in zip(_REPORT_FILES, contents, strict=True):
-        write_text(folder / name, text)
-    note(f"\nWrote {folder / _REPORT_FILES[0]}")
+            validation = validate_car_model(ready.layers.car, vehicle)
+    write_text(path, render_report(comparison, ready.layers, validation))

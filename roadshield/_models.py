@@ -136,6 +136,9 @@ def build(
     output: Annotated[Path, typer.Option("-o", "--output", help="The shield file to write.")],
     car: Car = None,
     model: Annotated[str, typer.Option(help="Pedestrian model: shield or random-walk.")] = "shield",
+    pedestrians: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A model from 'fit-pedestrians'.")
+    ] = None,
     position_step: Annotated[
         float | None,
         typer.Option(help="Cell size next to the car, in m. [default: 0.25; random-walk: 0.5]"),
@@ -150,15 +153,19 @@ def build(
     from shields import InputError
     from shields._documents import suggest, validate
     from shields._files import check_outputs
-    from shields.pedestrian import ShieldSettings, synthesise
+    from shields.pedestrian import Motions, ShieldSettings, synthesise
 
     if model not in MODELS:
         raise InputError(f"--model: unknown model '{model}'; {suggest(model, MODELS)}")
-    chosen = {"speed_step": speed_step, "horizon": horizon}
+    chosen: dict[str, object] = {"speed_step": speed_step, "horizon": horizon}
+    if pedestrians:
+        if model != "shield":
+            raise InputError("--pedestrians: needs --model shield")
+        chosen["motions"] = Motions.load(pedestrians)
     if position_step is not None:
         chosen["position_step"] = position_step
     settings = validate(ShieldSettings, MODELS[model].model_dump() | chosen, "options")
-    check_outputs([output], inputs=[car])
+    check_outputs([output], inputs=[car, pedestrians])
     with progress_bars() as bars, open_car(car) as chosen_car:
         car_model = SafetyLayers(lambda: chosen_car.model(bars)).car
         tables = synthesise(car_model, settings, progress=bars(f"Solving {model}"))

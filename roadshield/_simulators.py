@@ -1,9 +1,11 @@
 """The options that choose a simulator, shared by the commands that need one."""
 
 import math
+import warnings
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -94,6 +96,16 @@ class SimulatorChoice:
         }
         with self.server() as server, closing(CarlaSimulator(server, **options)) as simulator:
             yield simulator
+
+    @contextmanager
+    def simulator_with(self, car_file: Path | None) -> Iterator["Simulator"]:
+        """For any process. The car file's warnings have been shown before."""
+        from fmu_abstraction import VehicleFmu
+
+        with ExitStack() as stack:
+            with warnings.catch_warnings(action="ignore"):
+                fmu = stack.enter_context(VehicleFmu(car_file, workers=1)) if car_file else None
+            yield stack.enter_context(self.simulator(fmu))
 
     def _place(self) -> tuple[float, float, float] | None:
         from shields import InputError

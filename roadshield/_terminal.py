@@ -3,7 +3,12 @@
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import Annotated
+
+import typer
+
+Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 
 Bars = Callable[[str], Callable[[int, int], None]]
 """Given the title of a task, returns what to report its progress to."""
@@ -32,6 +37,18 @@ def progress_bars() -> Iterator[Bars]:
             return report
 
         yield bar
+
+
+def parse_numbers(option: str, text: str, low: float, high: float) -> list[float]:
+    from shields import InputError
+
+    with suppress(ValueError):
+        numbers = [float(part) for part in text.split(",")]
+        if all(low <= number <= high for number in numbers):
+            return numbers
+    raise InputError(
+        f"{option}: expected numbers from {low:g} to {high:g} between commas, got '{text}'"
+    )
 
 
 def note(text: str) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from roadshield import _carla, _driving, _models
+from roadshield import _carla, _driving, _models, _pedestrians
 from roadshield._terminal import note
 
 _INTERRUPTED = 130
@@ -26,6 +26,10 @@ for command in (
     _models.build,
     _driving.run,
     _driving.compare,
+    _driving.sweep,
+    _pedestrians.encounters,
+    _pedestrians.fit_pedestrians,
+    _pedestrians.falsify,
     _carla.calibrate,
     _carla.mock_server,
     _carla.check_carla,

@@ -10,24 +10,29 @@
 """
 
 from scenarios._aeb import EmergencyBrake
-from scenarios._catalogue import find_scenario
-from scenarios._comparison import Comparison, compare
+from scenarios._campaign import compare
+from scenarios._catalogue import ScenarioSource, find_scenario
+from scenarios._comparison import Comparison
 from scenarios._drivers import find_driver
 from scenarios._episode import run_episode
 from scenarios._layers import SafetyLayers
 from scenarios._metrics import measure
+from scenarios._recordings import Recording, read_recordings
 from scenarios._scenario import Scenario
 from scenarios._trace import Trace
 
 __all__ = [
     "Comparison",
     "EmergencyBrake",
+    "Recording",
     "SafetyLayers",
     "Scenario",
+    "ScenarioSource",
     "Trace",
     "compare",
     "find_driver",
     "find_scenario",
     "measure",
+    "read_recordings",
     "run_episode",
 ]

@@ -1,7 +1,5 @@
-"""The same episodes under several safety layers, and their statistics."""
+"""The results of the same episodes under several safety layers, and their statistics."""
 
-import csv
-import io
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,18 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from carla_bridge.simulator import Simulator
-from scenarios._catalogue import ScenarioSource
-from scenarios._drivers import DriverMaker, follow_path
-from scenarios._episode import run_episode
-from scenarios._layers import SafetyLayers, check_layer_names
-from scenarios._metrics import METRICS, collisions, measure
-from scenarios._trace import Trace, csv_cell
-from shields._types import Floats, Progress, no_progress
-from shields.errors import InputError
+from scenarios._catalogue import NCAP_TITLE
+from scenarios._metrics import METRICS, collisions
+from scenarios._ncap import CASES
+from scenarios._trace import Trace
+from shields._types import Floats
 
-MAX_EPISODES = 1_000_000
-_REPLAYS = 3
+ReplayCommand = Callable[[str, int], str]
+"""The command that replays a layer's episode, given the layer and the seed."""
+
+_LISTED_FAILURES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,79 +28,54 @@ class Comparison:
     """For each layer, by episode and metric. NaN where a metric has no value."""
     replays: dict[int, dict[str, Trace]]
     """By seed and layer: the first few episodes, and the first in which a protected car hits."""
+    replay_command: ReplayCommand
+
+    def column(self, layer: str, metric: str) -> Floats:
+        return self.values[layer][:, list(METRICS).index(metric)]
+
+    def failures(self, layer: str) -> list[int]:
+        """The seeds of the episodes with a collision."""
+        hits = collisions(dict(zip(METRICS, self.values[layer].T, strict=True)))
+        return [self.seeds[index] for index in np.flatnonzero(hits).tolist()]
 
     def summary(self) -> dict[str, Any]:
-        """What `roadshield compare --json` prints. Intervals are two-sided, at 95%."""
+        """What `roadshield compare --json` prints."""
         return {
             "format": "roadshield results",
             "version": 1,
             "scenario": self.title,
             "first_seed": self.seeds[0],
             "delay": self.delay,
-            "results": {layer: _summarise(values) for layer, values in self.values.items()},
+            "results": {layer: self._summarise(layer) for layer in self.values},
         }
 
-    def episodes_csv(self) -> str:
-        text = io.StringIO()
-        writer = csv.writer(text)
-        writer.writerow(["scenario", "safety", "seed", *METRICS])
-        for layer, values in self.values.items():
-            for seed, row in zip(self.seeds, values.tolist(), strict=True):
-                numbers = (None if math.isnan(value) else value for value in row)
-                writer.writerow(map(csv_cell, (self.title, layer, seed, *numbers)))
-        return text.getvalue()
+    def _summarise(self, layer: str) -> dict[str, Any]:
+        failed, count = self.failures(layer), len(self.seeds)
+        summary = {
+            "episodes": count,
+            "collisions": len(failed),
+            "collision_rate_ci95": exact_interval(len(failed), count, 0.025),
+            "collision_rate_upper95": exact_interval(len(failed), count, 0.05)[1],
+            **{metric: _statistics(self.column(layer, metric)) for metric in METRICS},
+            "failures": [
+                {"seed": seed, "replay": self.replay_command(layer, seed)}
+                for seed in failed[:_LISTED_FAILURES]
+            ],
+        }
+        if self.title == NCAP_TITLE:
+            grid: dict[str, dict[str, float]] = {}
+            for seed, impact in zip(self.seeds, self.column(layer, "impact_speed"), strict=True):
+                test, speed = CASES[seed % len(CASES)]
+                row = grid.setdefault(test.name, {})
+                row[str(speed)] = max(round(3.6 * float(impact), 1), row.get(str(speed), 0.0))
+            summary["impact_speeds_kmh"] = grid
+        return summary
 
 
-def compare(
-    source: ScenarioSource,
-    names: Sequence[str],
-    seeds: Sequence[int],
-    simulator: Simulator,
-    layers: SafetyLayers,
-    *,
-    driver: DriverMaker = follow_path,
-    delay: float = 0.0,
-    progress: Progress = no_progress,
-    on_abort: Callable[[Trace], None] | None = None,
-) -> Comparison:
-    """Run the scenario of each seed under each named safety layer."""
-    check_layer_names(names)
-    if not names or not 1 <= len(seeds) <= MAX_EPISODES:
-        raise InputError(f"expected a safety layer, and 1 to {MAX_EPISODES:,} episodes")
-    values = {name: np.empty((len(seeds), len(METRICS))) for name in names}
-    replays: dict[int, dict[str, Trace]] = {}
-    failure_kept = False
-    for episode, seed in enumerate(seeds):
-        scenario, traces, failed = source(seed), {}, False
-        for name in values:
-            layer = layers.make(name, simulator.body)
-            traces[name] = run_episode(
-                scenario, simulator, layer, driver=driver, delay=delay, on_abort=on_abort
-            )
-            metrics = measure(traces[name])
-            values[name][episode] = np.array([metrics[key] for key in METRICS], dtype=float)
-            failed |= name != "none" and collisions(metrics) > 0
-        if episode < _REPLAYS or (failed and not failure_kept):
-            replays[seed] = traces
-            failure_kept |= failed
-        progress(episode + 1, len(seeds))
-    return Comparison(scenario.name, seeds, delay, values, replays)
-
-
-def _summarise(values: Floats) -> dict[str, Any]:
-    columns = dict(zip(METRICS, values.T, strict=True))
-    failed = int(np.sum(collisions(columns) > 0))
-    return {
-        "episodes": len(values),
-        "collisions": failed,
-        "collision_rate_ci95": _exact_interval(failed, len(values)),
-        **{name: _statistics(column[~np.isnan(column)]) for name, column in columns.items()},
-    }
-
-
-def _statistics(values: Floats) -> dict[str, Any]:
+def _statistics(column: Floats) -> dict[str, Any]:
     from scipy.special import stdtrit
 
+    values = column[~np.isnan(column)]
     count = len(values)
     if count < 2:
         mean, std = (float(values[0]), 0.0) if count else (None, None)
@@ -114,10 +85,10 @@ def _statistics(values: Floats) -> dict[str, Any]:
     return {"mean": mean, "std": std, "ci95": [mean - half, mean + half]}
 
 
-def _exact_interval(events: int, trials: int) -> list[float]:
-    """Clopper and Pearson's interval for a rate."""
+def exact_interval(events: int, trials: int, tail: float) -> list[float]:
+    """Clopper and Pearson's bounds on a rate, each wrong with at most the chance `tail`."""
     from scipy.special import betaincinv
 
-    low = betaincinv(events, trials - events + 1, 0.025) if events else 0.0
-    high = betaincinv(events + 1, trials - events, 0.975) if events < trials else 1.0
+    low = betaincinv(events, trials - events + 1, tail) if events else 0.0
+    high = betaincinv(events + 1, trials - events, 1 - tail) if events < trials else 1.0
     return [float(low), float(high)]

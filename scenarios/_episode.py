@@ -10,6 +10,7 @@ from carla_bridge.simulator import TICK, Simulator, Snapshot
 from scenarios._aeb import time_to_collision
 from scenarios._drivers import DriverMaker, Request, follow_path
 from scenarios._path_follower import PathFollower
+from scenarios._perception import Sensor
 from scenarios._route import SPACING, plan_route
 from scenarios._scenario import Scenario
 from scenarios._trace import Trace
@@ -42,7 +43,9 @@ def run_episode(
     body, wheelbase = simulator.body, simulator.wheelbase
     follower = PathFollower(route, scenario.ego.cruise_speed, wheelbase)
     drive = driver(scenario, simulator)
+    sensor = Sensor(scenario, scene.ticks, body)
     ticks: list[tuple[tuple[float, ...], Decision]] = []
+    sightings: list[Observation] = []
     history: list[Snapshot] = []
     index = 0
 
@@ -60,23 +63,28 @@ def run_episode(
             first = max(min(index // _PATH_STRIDE, len(path) - 2), 0)
             count = int((_PATH_METRES + _PATH_SECONDS * state.speed) / (SPACING * _PATH_STRIDE))
             curvature = math.tan(suggestion.steering) / wheelbase
-            seen = Observation(
+            truth = Observation(
                 *state[1:7],
                 path[first : first + count],
                 curvature,
                 cars=state.cars,
                 time=state.time,
             )
+            seen = sensor.perceive(truth, tick)
             requested, steering, on_route = drive(seen, suggestion)
             if not on_route:
                 curvature = math.tan(steering) / wheelbase
-                seen = replace(seen, curvature=curvature, may_leave_path=True)
+                seen, truth = (
+                    replace(each, curvature=curvature, may_leave_path=True)
+                    for each in (seen, truth)
+                )
             history.append(state)
+            sightings.append(seen)
             lag = check_delay(delay(state.time) if callable(delay) else delay)
-            decision = layer.decide(_held_back(seen, history, lag), requested)
+            decision = layer.decide(_held_back(sightings, lag), requested)
 
             limit = LONGEST_TIME_TO_COLLISION
-            time_left = min(time_to_collision(seen, body, state.speed, limit)[0], limit)
+            time_left = min(time_to_collision(truth, body, state.speed, limit)[0], limit)
             controls = (requested, decision.pedal, steering)
             row = (*state[:5], *controls, state.acceleration, progress, time_left)
             ticks.append((row, decision))
@@ -89,7 +97,8 @@ def run_episode(
     return trace()
 
 
-def _held_back(seen: Observation, history: list[Snapshot], delay: float) -> Observation:
+def _held_back(history: list[Observation], delay: float) -> Observation:
+    seen = history[-1]
     ticks = min(int(delay / TICK + 1e-6), len(history) - 1)
     if not ticks:
         return seen

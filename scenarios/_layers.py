@@ -1,19 +1,25 @@
 """Safety layers by name. What a shield needs is sampled and solved on demand, and cached."""
 
+import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
 
 from carla_bridge.simulator import TICK
 from fmu_abstraction import reference_model
 from scenarios._aeb import EmergencyBrake, Priority
+from scenarios._rss import RssLayer, import_rss
+from shields._blind_spots import BlindSpots
 from shields._brake_monitor import BrakeMonitor
 from shields._documents import suggest
+from shields._files import StrPath
 from shields._types import Progress, no_progress
 from shields.car_model import CarModel
 from shields.errors import InputError
 from shields.games import GameBounds, GameShield
-from shields.layer import CarBody, Decision, Observation, SafetyLayer, check_delay
+from shields.layer import FULL_BRAKE, CarBody, Decision, Observation, SafetyLayer, check_delay
 from shields.pedestrian import (
     RANDOM_WALK,
     PedestrianShield,
@@ -22,13 +28,25 @@ from shields.pedestrian import (
     cached_tables,
 )
 
-LAYER_NAMES = ("none", "aeb", "shield", "shield+aeb", "random-walk", "game")
+LAYER_NAMES = ("none", "aeb", "shield", "shield+aeb", "random-walk", "game", "rss", "brake")
 MODELS = {"shield": ShieldSettings(), "random-walk": RANDOM_WALK}
 
 
 class _Unprotected:
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
         return Decision(requested_pedal, requested_pedal)
+
+
+class _BrakeAtFirstSight:
+    """The yardstick for what can be avoided at all. It never lets go."""
+
+    _seen = ""
+
+    def decide(self, observation: Observation, requested_pedal: float) -> Decision:
+        self._seen = self._seen or next(iter(observation.pedestrians.names), "")
+        if not self._seen:
+            return Decision(requested_pedal, requested_pedal)
+        return Decision(FULL_BRAKE, requested_pedal, f"has seen {self._seen}", "brake", self._seen)
 
 
 @dataclass(frozen=True)
@@ -59,26 +77,35 @@ class SafetyLayers:
 
     `car` defaults to the one in `tables`, and else to the reference car; a function is called only
     if a model is needed. `delay` is what the
-    layers are built for, and `bounds` is for the game. `progress` is given the title of a long
+    layers are built for, and `bounds` is for the game. With `blind_spots` the shields slow for
+    what parked cars may hide. `progress` is given the title of a long
     task, and returns what to report that task's progress to.
     """
 
     def __init__(
         self,
         car: CarModel | Callable[[], CarModel] | None = None,
-        tables: RiskTables | None = None,
+        tables: RiskTables | StrPath | None = None,
         *,
         threshold: float | None = None,
         relative: bool = True,
         delay: float = 0.0,
         bounds: GameBounds | None = None,
+        blind_spots: bool = False,
         progress: Callable[[str], Progress] = lambda title: no_progress,
     ) -> None:
+        self._file = (
+            None if tables is None or isinstance(tables, RiskTables) else Path(tables).absolute()
+        )
+        if tables is not None and not isinstance(tables, RiskTables):
+            tables = RiskTables.load(tables)
+        self.given_model = tables.settings.model if tables else None
         if tables and isinstance(car, CarModel):
             tables.check_built_from(car)
         self._given_car = tables.car if tables else car
         self._threshold, self._relative, self._progress = threshold, relative, progress
         self._delay, self._bounds = check_delay(delay), bounds
+        self._blind_spots = blind_spots
         self._shields: dict[str, PedestrianShield] = {}
         if tables:
             self._add(tables)
@@ -98,11 +125,40 @@ class SafetyLayers:
             )
         return self._shields[model]
 
+    def prepare(self, names: Iterable[str]) -> None:
+        """Sample, solve and import now what these layers need."""
+        for name in names:
+            if name == "rss":
+                import_rss()
+            if name not in ("none", "aeb", "brake"):
+                self.make(name, self.car.body)
+
+    def identity(self) -> str:
+        """Differs between layers that decide differently."""
+        given = self.given_model and zlib.crc32(self._shields[self.given_model].tables.values.data)
+        return repr((self._settings(), self._known_car(), given))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process finds solved shields in its cache, and a given one in its file."""
+        given = self.given_model and self._shields[self.given_model].tables
+        return partial(SafetyLayers, **self._settings()), (self._known_car(), self._file or given)
+
+    def _known_car(self) -> CarModel | None:
+        return self.car if "car" in vars(self) or not callable(self._given_car) else None
+
+    def _settings(self) -> dict[str, Any]:
+        names = ("threshold", "relative", "delay", "bounds", "blind_spots")
+        return {name: getattr(self, f"_{name}") for name in names}
+
     def make(self, name: str, body: CarBody) -> SafetyLayer:
         check_layer_names([name])
         model = model_of(name)
         if name == "game":
             return self._watched(GameShield(self.car, self._delay, bounds=self._bounds, body=body))
+        if name == "rss":
+            return RssLayer(self.car, body, self._delay)
+        if name == "brake":
+            return _BrakeAtFirstSight()
         if model is None:
             return EmergencyBrake(body, delay=self._delay) if name == "aeb" else _Unprotected()
         aeb = None if name == model else EmergencyBrake(body, delay=self._delay)
@@ -110,13 +166,15 @@ class SafetyLayers:
         ends, sides = self.car.excess(body)
         clearance = (ends + aeb.end_margin, sides + aeb.side_margin) if aeb else (ends, sides)
         base = self.shield(model)
-        shield = PedestrianShield(
+        shield: SafetyLayer = PedestrianShield(
             base.tables,
             base.threshold,
             relative=base.relative,
             clearance=clearance,
             delay=self._delay,
         )
+        if self._blind_spots:
+            shield = BlindSpots(shield, body)
         return self._watched(Priority(aeb, shield) if aeb else shield)
 
     def _watched(self, layer: SafetyLayer) -> SafetyLayer:

@@ -30,6 +30,7 @@ class Metric(NamedTuple):
 METRICS = {
     "people_hit": Metric("People hit", "", 2),
     "cars_hit": Metric("Cars hit", "", 2),
+    "impact_speed": Metric("Impact speed", "m/s", 2),
     "standing_contacts": Metric("Walked into the standing car", "", 2),
     "progress_m": Metric("Progress", "m", 1),
     "mean_abs_acceleration": Metric("Acceleration", "m/s²", 2),
@@ -66,7 +67,7 @@ def collisions(metrics: Mapping[str, Any]) -> Any:
 
 def measure(trace: Trace) -> dict[str, float | None]:
     """Each of `METRICS`. With nobody around, the distance to a pedestrian is None."""
-    hit, _, touched = contacts(trace)
+    hit, impact_speeds, touched = contacts(trace)
     acceleration = np.diff(trace["speed"]) / TICK
     jerk = np.diff(acceleration) / TICK
     # The last row's pedals are never applied.
@@ -74,6 +75,7 @@ def measure(trace: Trace) -> dict[str, float | None]:
     return {
         "people_hit": int(np.sum(hit >= 0)),
         "cars_hit": int(np.sum(crashes(trace) >= 0)),
+        "impact_speed": float(impact_speeds.max(initial=0.0)),
         "standing_contacts": int(np.sum((touched >= 0) & (hit < 0))),
         "progress_m": float(trace["progress"][-1]),
         "mean_abs_acceleration": _mean(np.abs(acceleration)),

@@ -3,15 +3,19 @@
 import math
 from collections import Counter
 from itertools import pairwise
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from carla_bridge.simulator import TICK, OtherCar, Scene, Walker
+from scenarios._recordings import read_recording, replayed
 from scenarios._route import Points, plan_route
-from shields._documents import Number, Section, read_toml, validate
-from shields._files import StrPath
+from scenarios._toml_text import toml_text
+from shields._documents import Count, Number, Section, read_toml, validate
+from shields._files import StrPath, write_text
+from shields.errors import InputError
 from shields.layer import CarBody, Kind
 
 MAX_DURATION = 3600
@@ -78,6 +82,21 @@ class Car(Section):
     heading: Annotated[Number, Field(ge=-math.tau, le=math.tau)] = 0.0
 
 
+class Perception(Section):
+    noise: Annotated[Number, Field(ge=0, le=2)] = 0.0
+    """The σ of a detected position on each axis, in m."""
+    dropout: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    """The share of detections that are lost."""
+    seed: Annotated[Count, Field(ge=0)] = 0
+
+
+class _Replay(Section):
+    file: str
+    start: Annotated[Number, Field(ge=-MAX_DURATION, le=1e7)] = 0.0
+    fps: Annotated[Number, Field(ge=0.1, le=10_000)] | None = None
+    kind: Kind = "adult"
+
+
 class Scenario(Section):
     """One drive: the route, the speeds and everyone's track."""
 
@@ -87,6 +106,7 @@ class Scenario(Section):
     ego: Ego
     pedestrians: tuple[Pedestrian, ...] = ()
     cars: tuple[Car, ...] = ()
+    perception: Perception = Perception()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -102,7 +122,26 @@ class Scenario(Section):
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
-        return validate(cls, read_toml(path), path)
+        """The people of the file's recordings become its pedestrians."""
+        file = validate(_ScenarioFile, read_toml(path), path)
+        document = {name: value for name, value in file if name != "recordings"}
+        for number, replay in enumerate(file.recordings, start=1):
+            try:
+                recording = read_recording(Path(path).parent / replay.file, replay.fps)
+                tracks = replayed(recording, replay.start, file.duration)
+                if not tracks:
+                    raise InputError(f"nobody is in it from {replay.start:g} s on")
+            except InputError as error:
+                raise InputError(f"{path}: recordings[{number - 1}]: {error}") from None
+            prefix = f"recording {number}, " * (len(file.recordings) > 1)
+            document["pedestrians"] += tuple(
+                {"kind": replay.kind, "name": f"{prefix}person {name}", "track": track.tolist()}
+                for name, track in tracks.items()
+            )
+        return validate(cls, document, path)
+
+    def save(self, path: StrPath) -> None:
+        write_text(path, toml_text(self.model_dump(exclude_defaults=True)))
 
     def _names(self) -> list[str]:
         people = enumerate(self.pedestrians, start=1)
@@ -127,3 +166,7 @@ class Scenario(Section):
         return Scene(
             *self.ego.route[0], heading, self.ego.speed, walkers, ticks, route.points, cars
         )
+
+
+class _ScenarioFile(Scenario):
+    recordings: tuple[_Replay, ...] = ()

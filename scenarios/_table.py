@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from scenarios._metrics import METRICS, Metric
 
-_ONLY_IF_ANY = ("cars_hit", "no_strategy_share")
+_ONLY_IF_ANY = ("cars_hit", "impact_speed", "no_strategy_share")
 
 
 class Row(NamedTuple):
@@ -32,3 +32,16 @@ def _collisions(layer: dict[str, Any]) -> tuple[str, str]:
 def _mean(statistics: dict[str, Any], metric: Metric) -> tuple[str, str]:
     mean, interval = statistics["mean"], statistics["ci95"]
     return metric.show(mean), f"±{metric.show(interval[1] - mean)}" if interval else ""
+
+
+def impact_grids(results: dict[str, Any]) -> dict[str, list[list[str]]]:
+    """For each layer of an NCAP run: a header of speeds, and a row for each test."""
+    grids = {}
+    for layer, result in results.items():
+        if tests := result.get("impact_speeds_kmh"):
+            speeds = sorted({speed for row in tests.values() for speed in row}, key=int)
+            grids[layer] = [["km/h", *speeds]] + [
+                [name, *((f"{row[s]:g}" if row[s] else "·") if s in row else "" for s in speeds)]
+                for name, row in tests.items()
+            ]
+    return grids

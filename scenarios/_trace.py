@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios._route import Route
-from shields._files import StrPath, write_text
+from shields._files import StrPath, csv_cell, write_text
 from shields._types import Floats
 from shields.layer import CarBody, Decision
 
@@ -59,19 +59,7 @@ class Trace:
         people = np.hstack([each.reshape(len(self.rows), each[0].size) for each in others])
         for row, decision, place in zip(self.rows, self.decisions, people, strict=True):
             explanation = (getattr(decision, column) for column in _DECISION_COLUMNS)
-            writer.writerow([csv_cell(value) for value in (*row, *explanation, *place)])
+            writer.writerow(
+                [csv_cell(value) for value in (*row.tolist(), *explanation, *place.tolist())]
+            )
         write_text(path, text.getvalue())
-
-
-def csv_cell(value: object) -> str:
-    """A cell that a spreadsheet shows as it is, and never runs as a formula.
-
-    >>> csv_cell("=1+1"), csv_cell(-0.5), csv_cell(None)
-    ("'=1+1", '-0.5', '')
-    """
-    if isinstance(value, str):
-        risky = value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
-        return f"'{value}" if risky else value
-    if isinstance(value, float | np.floating):
-        return repr(round(float(value), 9) + 0.0)
-    return "" if value is None else str(value)

@@ -1,6 +1,7 @@
 """Models, solvers and run-time decisions, with one subpackage per method."""
 
 from shields._brake_monitor import WeakBrakesWarning
+from shields._tracker import Tracker
 from shields.car_model import CarModel
 from shields.errors import InputError, SimulationError
 from shields.layer import KINDS, CarBody, Cars, Decision, Observation, Pedestrians, SafetyLayer
@@ -16,5 +17,6 @@ __all__ = [
     "Pedestrians",
     "SafetyLayer",
     "SimulationError",
+    "Tracker",
     "WeakBrakesWarning",
 ]

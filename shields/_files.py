@@ -110,3 +110,17 @@ def atomic_writer(path: StrPath) -> Iterator[BinaryIO]:
 def write_text(path: StrPath, text: str) -> None:
     with atomic_writer(path) as file:
         file.write(text.encode())
+
+
+def csv_cell(value: object) -> str:
+    """A cell that a spreadsheet shows as it is, and never runs as a formula.
+
+    >>> csv_cell("=1+1"), csv_cell(-0.5), csv_cell(None)
+    ("'=1+1", '-0.5', '')
+    """
+    if isinstance(value, str):
+        risky = value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
+        return f"'{value}" if risky else value
+    if isinstance(value, float):
+        return repr(round(float(value), 9) + 0.0)
+    return "" if value is None else str(value)

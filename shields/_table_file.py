@@ -27,6 +27,7 @@ class Table:
     path: StrPath
     cells: dict[str, list[str]]
     lines: list[int]
+    has_header: bool
     units: dict[str, str]
     """What a heading such as "x [cm]" has in brackets."""
 
@@ -93,7 +94,7 @@ def read_table(
     if not lines:
         raise InputError(f"{path}: has a header but no rows")
     units = {name: unit[1] for name, at in places.items() if (unit := _UNIT.search(header[at]))}
-    return Table(path, cells, lines, units)
+    return Table(path, cells, lines, header not in (headless or {}).values(), units)
 
 
 def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:

@@ -43,6 +43,8 @@ class Pedestrians:
     """Indices into `KINDS`."""
     states: Floats = field(default_factory=lambda: np.empty((0, 4)))
     """x, y, and the velocity along x and y."""
+    uncertainty: Floats | None = None
+    """How far off each position may be, in m. The pedestrian shield keeps that much more room."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,6 +132,10 @@ def find_doubt(observation: Observation, requested_pedal: float, oldest: float) 
     count = len(people.names)
     if people.states.shape != (count, 4) or people.kinds.shape != (count,):
         return "the pedestrians' names, kinds and states do not match in size"
+    if (room := people.uncertainty) is not None and not (
+        room.shape == (count,) and (not count or 0 <= room.min() <= room.max() < math.inf)
+    ):
+        return "the pedestrians' uncertainties are not one finite length each"
     if seen.cars.states.shape != (len(seen.cars.names), 7):
         return "the cars' names and states do not match in size"
     if seen.path is not None and (seen.path.ndim != 2 or seen.path.shape[1] != 2):

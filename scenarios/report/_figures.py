@@ -1,7 +1,6 @@
 """The report's static figures, as PNG data addresses."""
 
 import base64
-import io
 
 import numpy as np
 from matplotlib.colors import TwoSlopeNorm
@@ -9,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from fmu_abstraction import Validation
+from scenarios.report._plots import BLUE, ORANGE, png
 from shields._types import Floats
 from shields.layer import Observation, Pedestrians
 from shields.pedestrian import PedestrianShield
@@ -16,7 +16,6 @@ from shields.pedestrian import PedestrianShield
 _MAP_SPEEDS = (4.0, 8.0)
 _MAP_WALKS = {"stands": 0.0, "walks up the page at 1.4 m/s": 1.4}
 _ALONG, _ACROSS = np.linspace(-6, 38, 89), np.linspace(-8, 8, 41)
-_BLUE, _ORANGE = "#1f6fb2", "#d9730d"
 
 
 def shield_map(shield: PedestrianShield) -> str:
@@ -58,24 +57,22 @@ def validation_figure(validation: Validation) -> str:
     figure = Figure(figsize=(11, 3.4), layout="constrained")
     by_pedal, by_speed, stopping = figure.subplots(1, 3)
     probes = validation.probes
-    by_pedal.plot(probes.pedal, probes.delta_speed, ".", ms=2, alpha=0.4, color=_BLUE)
+    by_pedal.plot(probes.pedal, probes.delta_speed, ".", ms=2, alpha=0.4, color=BLUE)
     by_pedal.set(xlabel="pedal", ylabel="change in speed (m/s)")
     by_pedal.set_title(f"R = {validation.pedal_correlation:.3f}")
-    by_speed.plot(probes.speed, probes.delta_position, ".", ms=2, alpha=0.4, color=_BLUE)
+    by_speed.plot(probes.speed, probes.delta_position, ".", ms=2, alpha=0.4, color=BLUE)
     by_speed.set(xlabel="speed (m/s)", ylabel="change in position (m)")
     by_speed.set_title(f"R = {validation.speed_correlation:.3f}")
     for throttle, style, suffix in ((False, "-", ""), (True, "--", ", from full throttle")):
         stops = [stop for stop in validation.stops if stop.from_full_throttle == throttle]
         speeds = [stop.speed for stop in stops]
         model, fmu = [s.model_distance for s in stops], [s.fmu_distance for s in stops]
-        stopping.plot(speeds, model, style, color=_ORANGE, label=f"model{suffix}")
-        stopping.plot(speeds, fmu, style, color=_BLUE, label=f"FMU{suffix}")
+        stopping.plot(speeds, model, style, color=ORANGE, label=f"model{suffix}")
+        stopping.plot(speeds, fmu, style, color=BLUE, label=f"FMU{suffix}")
     stopping.set(xlabel="speed (m/s)", ylabel="stopping distance (m)", title="Full stops")
     stopping.legend(fontsize=8, frameon=False)
     return _address(figure)
 
 
 def _address(figure: Figure) -> str:
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    return "data:image/png;base64," + base64.b64encode(png(figure)).decode()

@@ -5,7 +5,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from fmu_abstraction import Validation
 from scenarios._comparison import Comparison
 from scenarios._layers import SafetyLayers, model_of
-from scenarios._table import comparison_rows
+from scenarios._table import comparison_rows, impact_grids
 from scenarios.report._figures import shield_map, validation_figure
 from scenarios.report._replay import replay_data
 
@@ -20,9 +20,12 @@ def render_report(
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     models = dict.fromkeys(filter(None, map(model_of, comparison.values)))
     shields = {model: layers.shield(model) for model in models}
+    results = comparison.summary()["results"]
     return templates.get_template("report.html").render(
         comparison=comparison,
-        rows=comparison_rows(comparison.summary()["results"]),
+        results=results,
+        rows=comparison_rows(results),
+        grids=impact_grids(results),
         replays=replay_data(comparison),
         maps=[(model, shield, shield_map(shield)) for model, shield in shields.items()],
         validation=validation,

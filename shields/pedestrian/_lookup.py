@@ -49,6 +49,7 @@ def look_up(
     kinds: Ints,
     speed: float,
     clearance: tuple[float, float],
+    uncertainty: Floats,
 ) -> Floats:
     """Risks by pedestrian and action. Someone sighted twice has the worse of the two."""
     found = np.zeros((len(kinds), actions))
@@ -64,6 +65,8 @@ def look_up(
         if kind < 0 or kind >= len(layout):
             kind = _CHILD  # the least predictable
         along_speed, across_speed = sightings[row, ALONG_SPEED], sightings[row, ACROSS_SPEED]
+        room = uncertainty[person] if len(uncertainty) else 0.0
+        ends, sides = clearance[0] + room, clearance[1] + room
 
         # Someone faster than the model is also tried at each place that they gain on it.
         along_gain = across_gain = 0.0
@@ -75,7 +78,7 @@ def look_up(
             x = sightings[row, ALONG] + along_gain * attempt * _OUTRUN_STEP
             y = sightings[row, ACROSS] + across_gain * attempt * _OUTRUN_STEP
             outwards = across_speed if y >= 0 else -across_speed
-            x, y = x - min(max(x, -clearance[0]), clearance[0]), max(abs(y) - clearance[1], 0.0)
+            x, y = x - min(max(x, -ends), ends), max(abs(y) - sides, 0.0)
             if (
                 nodes[kind, _ALONG, 0] <= x <= nodes[kind, _ALONG, layout[kind, _ALONG, 0] - 1]
                 and y <= nodes[kind, _ACROSS, layout[kind, _ACROSS, 0] - 1]

@@ -10,9 +10,9 @@ from shields._types import Floats
 from shields.pedestrian._grid import spread
 from shields.pedestrian._settings import Motion
 
-_STOP_SHARE = 0.5  # of sudden changes; the rest take a new course
+STOP_SHARE = 0.5  # of sudden changes; the rest take a new course
 _SLOW = 0.7  # times the walking speed; a slower person is probably still setting off
-_PACES = ((0.6, 0.25), (1.0, 0.55), (1.5, 0.2))  # times the walking speed, and its share
+PACES = ((0.6, 0.25), (1.0, 0.55), (1.5, 0.2))  # times the walking speed, and its share
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,8 @@ def _gradual_changes(motion: Motion, levels: Floats, time_step: float) -> Floats
     """From each velocity level to the next: walkers drift, and slow ones speed up."""
     chain = np.eye(len(levels))
     gaps = np.diff(levels)
-    variance = motion.velocity_noise**2 * time_step
+    # A swerve is about one level wide, so on this grid it adds to the drift.
+    variance = (motion.velocity_noise**2 + motion.swerve_rate * motion.swerve_noise**2) * time_step
     for level in np.flatnonzero(levels).tolist():
         below, above = gaps[max(level - 1, 0)], gaps[min(level, len(gaps) - 1)]
         for neighbour, gap in ((level - 1, below), (level + 1, above)):
@@ -64,11 +65,11 @@ def _gradual_changes(motion: Motion, levels: Floats, time_step: float) -> Floats
 def _sudden_changes(motion: Motion, levels: Floats, time_step: float) -> Floats:
     """The chance to start, stop or turn, from each velocity level to the next."""
     new_course = np.zeros(len(levels))
-    for pace, share in _PACES:
+    for pace, share in PACES:
         lower, upper_share = spread(levels, np.array([-1, 1]) * pace * motion.walking_speed)
         np.add.at(new_course, lower, share / 2 * (1 - upper_share))
         np.add.at(new_course, lower + 1, share / 2 * upper_share)
-    stop_or_turn = _STOP_SHARE * (levels == 0) + (1 - _STOP_SHARE) * new_course
+    stop_or_turn = STOP_SHARE * (levels == 0) + (1 - STOP_SHARE) * new_course
     first_steps = 0.5 * (np.abs(np.arange(len(levels)) - len(levels) // 2) == 1)
     chances: Floats = np.where(
         (levels == 0)[:, None],

@@ -1,11 +1,15 @@
 """Everything that shapes a shield, apart from the car."""
 
-from typing import Annotated, Literal
+import json
+from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
-from shields._documents import Count, Number, Section
+from shields._documents import Count, Number, Section, parse_versioned_json, validate
+from shields._files import StrPath, read_text, write_text
 from shields.layer import Kind
+
+_FORMAT, _VERSION = "roadshield pedestrian model", 1
 
 
 class Motion(Section):
@@ -19,6 +23,10 @@ class Motion(Section):
     """The usual speed of someone who sets off, in m/s."""
     velocity_noise: Annotated[Number, Field(ge=0, le=5)] = 0.0
     """σ of a walker's change of velocity over one second, in m/s."""
+    swerve_rate: Annotated[Number, Field(ge=0, le=5)] = 0.0
+    """How often per second a walker swerves. This gives the changes their heavy tails."""
+    swerve_noise: Annotated[Number, Field(ge=0, le=5)] = 0.0
+    """σ of the further change of velocity in a swerve, in m/s."""
     change_rate: Annotated[Number, Field(ge=0, le=5)] = 0.0
     """How often per second a walker suddenly stops or turns."""
     start_rate: Annotated[Number, Field(ge=0, le=5)] = 0.0
@@ -36,12 +44,24 @@ class Motions(Section):
         motion: Motion = getattr(self, kind)
         return motion
 
+    def save(self, path: StrPath) -> None:
+        document = {"format": _FORMAT, "version": _VERSION, **self.model_dump()}
+        write_text(path, json.dumps(document, indent=2) + "\n")
 
+    @classmethod
+    def load(cls, path: StrPath) -> Self:
+        return validate(cls, parse_versioned_json(read_text(path), path, _FORMAT, _VERSION), path)
+
+
+# The walking speed, the drift and the swerves are fitted to every second clip of CITR (Yang, Li,
+# Redmill and Özgüner, IEEE IV 2019).
 _ADULT = Motion(
     position_noise=0.1,
     top_speed=3.0,
-    walking_speed=1.3,
-    velocity_noise=0.15,
+    walking_speed=1.204,
+    velocity_noise=0.097,
+    swerve_rate=0.42,
+    swerve_noise=0.334,
     change_rate=0.03,
     start_rate=0.5,
     speed_up_rate=6.0,

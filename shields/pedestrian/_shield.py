@@ -27,6 +27,7 @@ _REASONS = {
     LEAST_RISK: "no pedal is safe for everyone, above all {}; taking the least total risk",
 }
 _UNSEEN_DRIFT = (0.5, 1.4)  # m/s; the room for what people do during the delay, along and across
+_CERTAIN = np.empty(0)
 _LAYER = "shield"
 _LEAST_REACH = 15.0
 _MOST_REACH = 5000.0
@@ -128,9 +129,10 @@ class PedestrianShield:
         if doubt:
             return np.empty(0), doubt
         kinds = np.ascontiguousarray(observation.pedestrians.kinds, np.int64)
-        return look_up(
-            *self._packed, len(self._rule.pedals), sightings, kinds, speed, self._clearance
-        ), ""
+        room = observation.pedestrians.uncertainty
+        room = _CERTAIN if room is None else np.ascontiguousarray(room, np.float64)
+        actions = len(self._rule.pedals)
+        return look_up(*self._packed, actions, sightings, kinds, speed, self._clearance, room), ""
 
     def _doubt_beyond_model(self, observation: Observation, sightings: Floats) -> str:
         """Too fast for the tables, anyone ahead within the grid, scaled up, is a doubt."""

@@ -6,7 +6,7 @@ from scipy import stats
 
 from scenarios import EmergencyBrake, Trace, compare, find_scenario, measure
 from scenarios._aeb import time_to_collision
-from scenarios._comparison import _exact_interval
+from scenarios._comparison import exact_interval
 from scenarios._contacts import find_contacts
 from scenarios._route import plan_route
 from scenarios._trace import COLUMNS
@@ -112,14 +112,16 @@ def test_the_aeb_brakes_in_doubt(speed):
 
 @pytest.mark.parametrize("events", [0, 3, 20])
 def test_collision_intervals_are_exact(events):
-    assert _exact_interval(events, 20) == pytest.approx(stats.binomtest(events, 20).proportion_ci())
+    assert exact_interval(events, 20) == pytest.approx(
+        stats.binomtest(events, 20, 0.025).proportion_ci()
+    )
 
 
 def test_intervals_of_means_are_students(simulator, layers):
     comparison = compare(find_scenario("valet"), ["aeb"], range(6), simulator, layers)
     progress = [
         measure(comparison.replays[0]["aeb"])["progress_m"],
-        *comparison.values["aeb"][1:, 3],
+        *comparison.column("aeb", "progress_m")[1:],
     ]
     expected = stats.ttest_1samp(progress, 0).confidence_interval()
     assert comparison.summary()["results"]["aeb"]["progress_m"]["ci95"] == pytest.approx(expected)

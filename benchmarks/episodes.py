@@ -1,0 +1,41 @@
+"""Shielded valet episodes, each drawn, driven and measured.
+
+`seconds` is one episode on one core, and `ratio` is real time over that. The campaign of 3,000
+episodes is timed from the start of its workers.
+"""
+
+from contextlib import closing
+
+import numpy as np
+from timing import median_time, options, require, show
+
+from carla_bridge import HeadlessSimulator
+from scenarios import SafetyLayers, compare, find_scenario
+
+
+def headless():
+    return closing(HeadlessSimulator())
+
+
+def main():
+    chosen = options(__doc__, runs=3)
+    layers, valet = SafetyLayers(), find_scenario("valet")
+
+    def campaign(count, workers):
+        return compare(valet, ["shield"], range(count), headless, layers, workers=workers).values
+
+    campaign(2, 1)
+    seconds = median_time(lambda: campaign(100, 1), chosen.runs)[0] / 100
+    one, by_one = median_time(lambda: campaign(3000, 1), 1)
+    two, by_two = median_time(lambda: campaign(3000, 2), 1)
+    require(np.array_equal(by_one["shield"], by_two["shield"]), "workers change the results")
+    results = {
+        "seconds": seconds,
+        "ratio": valet(0).duration / seconds,
+        "two_workers_over_one": one / two,
+    }
+    show(results, chosen.json)
+
+
+if __name__ == "__main__":
+    main()

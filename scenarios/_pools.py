@@ -1,0 +1,105 @@
+"""Other processes to run tasks in: this machine's cores, or a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from shields.errors import InputError, SimulationError
+
+Submit = Callable[..., Any]
+"""Takes a function and its arguments, and returns a future."""
+
+_CONNECTING_TIME, _TIME_WITHOUT_WORKERS = 10, 60
+
+
+@contextmanager
+def open_pool(workers: int, cluster: str | None) -> Iterator[tuple[Submit, int]]:
+    """How to submit a task, and how many can run at once."""
+    with _cluster(cluster) if cluster else _local(workers) as pool:
+        yield pool
+
+
+def in_order(futures: Iterable[Any], ahead: int) -> Iterator[Any]:
+    """Their results. Only so many are submitted ahead, which keeps memory flat."""
+    waiting: deque[Any] = deque()
+    for future in futures:
+        waiting.append(future)
+        if len(waiting) >= ahead:
+            yield waiting.popleft().result()
+    while waiting:
+        yield waiting.popleft().result()
+
+
+@contextmanager
+def _local(workers: int) -> Iterator[tuple[Submit, int]]:
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare_worker)
+    try:
+        yield pool.submit, workers
+    except BrokenProcessPool:
+        raise SimulationError("a worker process died, perhaps for lack of memory") from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _prepare_worker() -> None:
+    """It leaves Ctrl-C to its parent, and never outlives it."""
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[tuple[Submit, int]]:
+    try:
+        import distributed
+    except ImportError as error:
+        raise InputError(
+            f"a cluster needs Dask ({error}). Install roadshield's 'cluster' extra"
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECTING_TIME, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise SimulationError(f"no Dask scheduler at {address}: {error}") from None
+    with client:
+        try:
+            yield partial(_ClusterTask, client), max(sum(client.nthreads().values()), 1)
+        except (
+            distributed.KilledWorker,
+            distributed.CancelledError,
+            OSError,
+            ImportError,
+        ) as error:
+            raise SimulationError(f"the cluster at {address} failed: {error!r}") from None
+
+
+class _ClusterTask:
+    """Dask gives a dead worker's tasks to another, but would wait for ever if none is left."""
+
+    def __init__(self, client: Any, *call: Any) -> None:
+        self._client, self._future = client, client.submit(*call, pure=False)
+
+    def result(self) -> Any:
+        staffed_at = time.monotonic()
+        while time.monotonic() - staffed_at < _TIME_WITHOUT_WORKERS:
+            try:
+                return self._future.result(timeout=2)
+            except TimeoutError:
+                if self._future.done():
+                    return self._future.result()
+                if self._client.nthreads():
+                    staffed_at = time.monotonic()
+        raise SimulationError(f"the cluster has had no worker for {_TIME_WITHOUT_WORKERS} s")

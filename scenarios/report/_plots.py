@@ -1,0 +1,64 @@
+"""The figures that commands write as files of their own."""
+
+import io
+from collections.abc import Mapping
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from scenarios._pedestrian_fit import EDGES, PedestrianFit
+from shields._files import StrPath, atomic_writer
+
+BLUE, ORANGE, GREY = "#1f6fb2", "#d9730d", "#777777"
+
+
+def png(figure: Figure) -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
+    return image.getvalue()
+
+
+def save_figure(figure: Figure, path: StrPath) -> None:
+    with atomic_writer(path) as file:
+        file.write(png(figure))
+
+
+def fit_figure(fit: PedestrianFit) -> Figure:
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    by_size, against = figure.subplots(1, 2)
+    middles, seen = (EDGES[:-1] + EDGES[1:]) / 2, fit.observed > 0
+    by_size.bar(middles, fit.observed, 0.09, color="#c9d6e2", label="observed")
+    for shares, colour, label in (
+        (fit.predicted, BLUE, "the model"),
+        (fit.gaussian, ORANGE, "a Gaussian"),
+    ):
+        by_size.plot(middles, shares, color=colour, label=label)
+        against.plot(shares[seen].clip(1e-5), fit.observed[seen], "o", color=colour, label=label)
+    by_size.set(xlabel="change of velocity in 1 s, along one axis (m/s)", ylabel="frequency")
+    by_size.set(yscale="log", ylim=(1e-5, 1), title=f"{fit.kept_tracks} tracks kept aside")
+    by_size.legend(frameon=False)
+    against.plot([1e-5, 1], [1e-5, 1], color=GREY, lw=0.8)
+    against.set(
+        xscale="log", yscale="log", xlabel="predicted frequency", ylabel="observed frequency"
+    )
+    return figure
+
+
+def sweep_figure(results: Mapping[float, Mapping[str, Any]]) -> Figure:
+    """`results` has a layer's summary for each threshold."""
+    figure = Figure(figsize=(7, 4.5), layout="constrained")
+    axes, points = figure.subplots(), []
+    for threshold, result in sorted(results.items()):
+        point = result["progress_m"]["mean"], 100 * result["collisions"] / result["episodes"]
+        low, high = (100 * bound for bound in result["collision_rate_ci95"])
+        axes.plot([point[0]] * 2, [low, high], color=GREY, lw=0.8)
+        axes.annotate(
+            f"{threshold:g}", point, xytext=(5, 6), textcoords="offset points", rotation=45
+        )
+        points.append(point)
+    axes.plot(*zip(*points, strict=True), "o-", color=BLUE, clip_on=False)
+    axes.set_yscale("symlog", linthresh=1)
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.set(xlabel="mean progress (m)", ylabel="episodes with a collision (%), with 95% intervals")
+    axes.set(title="Safety against progress, by threshold", ylim=(0, 200))
+    return figure
