@@ -30,7 +30,8 @@ from shields.layer import (
     brake_in_doubt,
     check_delay,
 )
-from shields.pedestrian import PedestrianShield, RiskTables, cached_tables
+from shields.pedestrian import RiskTables, cached_tables
+from shields.pedestrian._budget import pedestrian_shield
 
 # The reference car's model ships ready-made, so that this class needs no C compiler.
 DEFAULT_CAR = Path(__file__).with_name("default_car.json")
@@ -46,6 +47,7 @@ class VehicleShield:
 
     `car` is a car model from `roadshield calibrate`, and `shield` a file from `roadshield build`.
     `safety="game"` guards crossing cars too. `delay` holds back what it sees of the others.
+    `risk_budget` caps the risk that the driver may add in each encounter.
     With `draw`, each decision is drawn in the world. It never ticks, and changes no settings.
     """
 
@@ -57,6 +59,7 @@ class VehicleShield:
         car: StrPath | CarModel | None = None,
         shield: StrPath | RiskTables | None = None,
         threshold: float | None = None,
+        risk_budget: float | None = None,
         safety: str = "shield",
         delay: float = 0.0,
         draw: bool = False,
@@ -84,7 +87,8 @@ class VehicleShield:
         else:
             tables, room = tables or cached_tables(model), model.excess(self._car.body)
             self._layers = dict.fromkeys(
-                (1, -1), PedestrianShield(tables, threshold, clearance=room, delay=delay)
+                (1, -1),
+                pedestrian_shield(tables, threshold, risk_budget, clearance=room, delay=delay),
             )
         self._downhill, self._brakes = Downhill(model), BrakeMonitor(model)
         self._tracker = RoadUserTracker(world, vehicle.id, with_cars=safety == "game")

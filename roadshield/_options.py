@@ -60,6 +60,9 @@ class Driving:
     absolute: Annotated[
         bool, typer.Option("--absolute", help="Take the threshold as absolute, not relative.")
     ] = False
+    risk_budget: Annotated[
+        float | None, typer.Option(help="The most risk a driver may add in one encounter, 0 to 1.")
+    ] = None
     blind_spots: Annotated[
         bool, typer.Option("--blind-spots", help="Let the shield slow for what parked cars hide.")
     ] = False
@@ -140,6 +143,7 @@ class Driving:
             relative=not self.absolute,
             delay=assumed,
             blind_spots=self.blind_spots,
+            risk_budget=self.risk_budget,
             progress=bars,
         )
         if layers.given_model and layers.given_model not in map(model_of, names):

@@ -58,7 +58,7 @@ def fit_pedestrians(
     plot = output.with_name(f"{output.stem}.png")
     recordings = read_recordings(tracks, fps)
     check_outputs([output, plot], [recording.path for recording in recordings])
-    fit = _pedestrian_fit.fit_pedestrians(recordings, _kind(kind))
+    fit = _pedestrian_fit.fit_pedestrians(recordings, parse_kind(kind))
     fit.motions.save(output)
     save_figure(fit_figure(fit), plot)
     if as_json:
@@ -91,7 +91,7 @@ def falsify(
     from scenarios import _falsifier, find_driver
     from scenarios._catalogue import single
 
-    chosen_kind = _kind(kind)
+    chosen_kind = parse_kind(kind)
     _check_unused(output)
     with options.prepare(scenario or "valet", [safety]) as ready:
         straight = single(_falsifier.DEFAULT_SCENE).perceived(options.noise, options.dropout)
@@ -143,7 +143,7 @@ def falsify(
         raise typer.Exit(1)
 
 
-def _kind(name: str) -> "Kind":
+def parse_kind(name: str) -> "Kind":
     from shields import KINDS, InputError
     from shields._documents import suggest
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from roadshield import _carla, _driving, _models, _pedestrians
+from roadshield import _audit, _carla, _driving, _models, _pedestrians
 from roadshield._terminal import note
 
 _INTERRUPTED = 130
@@ -30,6 +30,7 @@ for command in (
     _pedestrians.encounters,
     _pedestrians.fit_pedestrians,
     _pedestrians.falsify,
+    _audit.audit,
     _carla.calibrate,
     _carla.mock_server,
     _carla.check_carla,

@@ -5,12 +5,16 @@ import math
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
+
+import numpy as np
 
 from carla_bridge import CarlaSimulator, Simulator
+from scenarios._path_follower import SPEED_GAIN
 from scenarios._route import SPACING, plan_route
 from scenarios._scenario import Scenario
 from shields._documents import suggest
+from shields._types import Floats
 from shields.errors import InputError, SimulationError
 from shields.layer import Observation
 
@@ -47,6 +51,21 @@ def find_driver(name: str) -> DriverMaker:
     raise InputError(
         f"unknown driver '{name}'; {suggest(name, ['path', *_AGENTS, 'module:callable'])}"
     )
+
+
+def queried_driver(name: str, speeds: Floats, requested: Floats) -> Callable[[Observation], float]:
+    """A driver's pedal for any observation. The path follower's speed is read off a trace."""
+    if name in _AGENTS:
+        raise InputError(
+            f"driver '{name}' needs a CARLA world, so it cannot be asked about other states"
+        )
+    drive = find_driver(name)(cast(Scenario, None), cast(Simulator, None))  # neither needs them
+    cruise_speed = float(np.median(speeds + requested / SPEED_GAIN))
+
+    def pedal(seen: Observation) -> float:
+        return drive(seen, Request(_clamped(SPEED_GAIN * (cruise_speed - seen.speed)), 0.0)).pedal
+
+    return pedal
 
 
 def _users_driver(name: str) -> DriverMaker:

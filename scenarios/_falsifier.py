@@ -40,7 +40,7 @@ TOP_SPEEDS: dict[Kind, float] = {"adult": 3.0, "elder": 1.5, "child": 4.0}
 ACCELERATION = 2.5
 _LEGS, _STEP = 4, 0.1
 _POPULATION, _LOOK_AHEAD = 40, 4.0
-_RANK: dict[Verdict, float] = {"late": -20.0, "sudden": -1.0, "unavoidable": 0.0}
+_RANK: dict[Verdict, float] = {"late": -20.0, "sudden": -1.0, "unavoidable": 5.0}
 
 DEFAULT_SCENE = Scenario(
     name="Straight road",

@@ -27,12 +27,13 @@ from shields.pedestrian import (
     ShieldSettings,
     cached_tables,
 )
+from shields.pedestrian._budget import pedestrian_shield
 
 LAYER_NAMES = ("none", "aeb", "shield", "shield+aeb", "random-walk", "game", "rss", "brake")
 MODELS = {"shield": ShieldSettings(), "random-walk": RANDOM_WALK}
 
 
-class _Unprotected:
+class Unprotected:
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
         return Decision(requested_pedal, requested_pedal)
 
@@ -78,7 +79,8 @@ class SafetyLayers:
     `car` defaults to the one in `tables`, and else to the reference car; a function is called only
     if a model is needed. `delay` is what the
     layers are built for, and `bounds` is for the game. With `blind_spots` the shields slow for
-    what parked cars may hide. `progress` is given the title of a long
+    what parked cars may hide, and a `risk_budget` makes each an `EncounterBudget`. `progress`
+    is given the title of a long
     task, and returns what to report that task's progress to.
     """
 
@@ -92,6 +94,7 @@ class SafetyLayers:
         delay: float = 0.0,
         bounds: GameBounds | None = None,
         blind_spots: bool = False,
+        risk_budget: float | None = None,
         progress: Callable[[str], Progress] = lambda title: no_progress,
     ) -> None:
         self._file = (
@@ -105,7 +108,7 @@ class SafetyLayers:
         self._given_car = tables.car if tables else car
         self._threshold, self._relative, self._progress = threshold, relative, progress
         self._delay, self._bounds = check_delay(delay), bounds
-        self._blind_spots = blind_spots
+        self._blind_spots, self._risk_budget = blind_spots, risk_budget
         self._shields: dict[str, PedestrianShield] = {}
         if tables:
             self._add(tables)
@@ -147,7 +150,7 @@ class SafetyLayers:
         return self.car if "car" in vars(self) or not callable(self._given_car) else None
 
     def _settings(self) -> dict[str, Any]:
-        names = ("threshold", "relative", "delay", "bounds", "blind_spots")
+        names = ("threshold", "relative", "delay", "bounds", "blind_spots", "risk_budget")
         return {name: getattr(self, f"_{name}") for name in names}
 
     def make(self, name: str, body: CarBody) -> SafetyLayer:
@@ -160,22 +163,23 @@ class SafetyLayers:
         if name == "brake":
             return _BrakeAtFirstSight()
         if model is None:
-            return EmergencyBrake(body, delay=self._delay) if name == "aeb" else _Unprotected()
+            return EmergencyBrake(body, delay=self._delay) if name == "aeb" else Unprotected()
         aeb = None if name == model else EmergencyBrake(body, delay=self._delay)
         # With an AEB on top both guard the same box, or the shield would drive into its trigger.
-        ends, sides = self.car.excess(body)
-        clearance = (ends + aeb.end_margin, sides + aeb.side_margin) if aeb else (ends, sides)
-        base = self.shield(model)
-        shield: SafetyLayer = PedestrianShield(
-            base.tables,
-            base.threshold,
-            relative=base.relative,
-            clearance=clearance,
-            delay=self._delay,
-        )
+        margins = (aeb.end_margin, aeb.side_margin) if aeb else (0.0, 0.0)
+        shield: SafetyLayer = self.pedestrian_shield(model, body, margins)
         if self._blind_spots:
             shield = BlindSpots(shield, body)
         return self._watched(Priority(aeb, shield) if aeb else shield)
+
+    def pedestrian_shield(
+        self, model: str, body: CarBody, margins: tuple[float, float] = (0.0, 0.0)
+    ) -> PedestrianShield:
+        """A new one for this body, with further room at each end and at each side."""
+        base, (ends, sides) = self.shield(model), self.car.excess(body)
+        clearance = (ends + margins[0], sides + margins[1])
+        options = {"relative": base.relative, "clearance": clearance, "delay": self._delay}
+        return pedestrian_shield(base.tables, base.threshold, self._risk_budget, **options)
 
     def _watched(self, layer: SafetyLayer) -> SafetyLayer:
         self._brakes.interrupt()

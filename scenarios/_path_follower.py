@@ -8,7 +8,7 @@ import numpy as np
 from carla_bridge.simulator import TICK, Snapshot
 from scenarios._route import SPACING, Route
 
-_SPEED_GAIN = 0.3  # pedal per m/s
+SPEED_GAIN = 0.3  # pedal per m/s
 _TRIM_GAIN = 0.05  # pedal per m/s and second
 _TRIM_BAND = 1.0  # m/s; further from its target the driver is being overruled, and learns nothing
 _SIDEWAYS_ACCELERATION = 3.5
@@ -33,11 +33,11 @@ class PathFollower:
         ahead = min(index + int(speed * _ANTICIPATION / SPACING), len(self._speeds) - 1)
         target = min(self._speeds[index], self._speeds[ahead])
         if target == 0:
-            return -min(0.2 + _SPEED_GAIN * speed, 1.0)
+            return -min(0.2 + SPEED_GAIN * speed, 1.0)
         error = target - speed
         if abs(error) < _TRIM_BAND:
             self._trim = min(max(self._trim + _TRIM_GAIN * error * TICK, 0.0), 0.02 + 0.02 * speed)
-        return min(max(_SPEED_GAIN * error + self._trim, -1.0), 1.0)
+        return min(max(SPEED_GAIN * error + self._trim, -1.0), 1.0)
 
     def _steering(self, state: Snapshot, index: int, left: float) -> float:
         ahead = min(index + round(state.speed * TICK / SPACING / 2 + 0.5), len(self._slips) - 1)

@@ -2,12 +2,17 @@
 
 import io
 from collections.abc import Mapping
-from typing import Any
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
 from scenarios._pedestrian_fit import EDGES, PedestrianFit
 from shields._files import StrPath, atomic_writer
+from shields._types import Floats
+
+if TYPE_CHECKING:  # it brings SciPy, which a report does not need
+    from shields.intention import Investigation
 
 BLUE, ORANGE, GREY = "#1f6fb2", "#d9730d", "#777777"
 
@@ -61,4 +66,38 @@ def sweep_figure(results: Mapping[float, Mapping[str, Any]]) -> Figure:
     axes.yaxis.set_major_formatter("{x:g}")
     axes.set(xlabel="mean progress (m)", ylabel="episodes with a collision (%), with 95% intervals")
     axes.set(title="Safety against progress, by threshold", ylim=(0, 200))
+    return figure
+
+
+def intention_figure(
+    times: Floats, investigations: Mapping[str, "Investigation"], clock: str
+) -> Figure:
+    """Chapter 7's band along the reference trace, and its scatter plot of all traces."""
+    figure = Figure(figsize=(11, 4), layout="constrained")
+    band, scatter = figure.subplots(1, 2)
+    first = next(iter(investigations.values()))
+    band.fill_between(
+        times, first.traces[0].least, first.traces[0].greatest, color="#c9d6e2", label="any driver"
+    )
+    for (name, found), colour in zip(investigations.items(), cycle((ORANGE, BLUE, "#2e8b57"))):
+        band.plot(times, found.traces[0].actual, color=colour, label=name, clip_on=False)
+        points = [(trace.agency, trace.quotient) for trace in found.traces]
+        scatter.plot(
+            *zip(*points, strict=True),
+            ".",
+            color=colour,
+            alpha=0.5,
+            label=f"{name}: {found.verdict}",
+        )
+        scatter.plot(*points[0], "o", color=colour, mec="k")
+        scatter.plot(found.agency, found.quotient, "*", color=colour, mec="k", ms=14)
+    standard = first.standard
+    for low, high in ((0, standard.low_quotient), (standard.high_quotient, 1)):
+        scatter.fill_between([standard.agency, 1], low, high, color="#eeeeee", zorder=0)
+    band.set(xlabel=clock, ylabel="chance of a collision, in the model", ylim=(0, 1))
+    scatter.set(xlabel="agency", ylabel="intention quotient", xlim=(0, 1.02), ylim=(-0.02, 1.02))
+    scatter.set_title("Ring: the recorded trace. Star: all traces. Grey: a verdict.", fontsize=10)
+    for axes in (band, scatter):
+        axes.legend(fontsize=9)
+    figure.suptitle("Evidence within a model, not proof", fontsize=11)
     return figure

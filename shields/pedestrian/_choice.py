@@ -53,7 +53,15 @@ def choose(
     risks: Floats, rule: Rule, speed: float, threshold: float, relative: bool, requested: float
 ) -> tuple[int, float, int, float, float]:
     """The verdict, the pedal, who matters most, and their risk under the request and the pedal."""
-    pedals, limits = rule.pedals, risk_limits(risks, rule, speed, threshold, relative)
+    limits = risk_limits(risks, rule, speed, threshold, relative)
+    return choose_within(risks, limits, rule, speed, requested)
+
+
+@kernel
+def choose_within(
+    risks: Floats, limits: Floats, rule: Rule, speed: float, requested: float
+) -> tuple[int, float, int, float, float]:
+    pedals = rule.pedals
     action, share = _place(pedals, requested)
     culprit, worst_excess, riskiest, highest = -1, 0.0, 0, 0.0
     for person in range(len(risks)):

@@ -48,10 +48,13 @@ def look_up(
     sightings: Floats,
     kinds: Ints,
     speed: float,
-    clearance: tuple[float, float],
+    margins: tuple[float, float, float, float],
     uncertainty: Floats,
 ) -> Floats:
-    """Risks by pedestrian and action. Someone sighted twice has the worse of the two."""
+    """Risks by pedestrian and action. Someone who is tried at several places has the worst.
+
+    `margins` are the room at each end and side, the headway, and how far out the headway holds.
+    """
     found = np.zeros((len(kinds), actions))
     # Cells are found in batches and read afterwards, so that their cache misses overlap.
     starts, weights = (
@@ -66,7 +69,8 @@ def look_up(
             kind = _CHILD  # the least predictable
         along_speed, across_speed = sightings[row, ALONG_SPEED], sightings[row, ACROSS_SPEED]
         room = uncertainty[person] if len(uncertainty) else 0.0
-        ends, sides = clearance[0] + room, clearance[1] + room
+        ends, sides = margins[0] + room, margins[1] + room
+        headway = margins[2] * (sightings[row, ACROSS] < margins[3] and sightings[row, ALONG] > 0)
 
         # Someone faster than the model is also tried at each place that they gain on it.
         along_gain = across_gain = 0.0
@@ -74,11 +78,15 @@ def look_up(
         if top > 0:
             along_gain = along_speed - min(max(along_speed, -top), top)
             across_gain = across_speed - min(max(across_speed, -top), top)
-        for attempt in range(_OUTRUN_TRIES if along_gain or across_gain else 1):
-            x = sightings[row, ALONG] + along_gain * attempt * _OUTRUN_STEP
-            y = sightings[row, ACROSS] + across_gain * attempt * _OUTRUN_STEP
+        # A longer car meets people sooner with its front, and later with its rear.
+        both = 2 if ends else 1
+        for attempt in range(both * (_OUTRUN_TRIES if along_gain or across_gain else 1)):
+            time, is_rear = (attempt >> (both - 1)) * _OUTRUN_STEP, attempt & (both - 1)
+            x = sightings[row, ALONG] + along_gain * time
+            y = sightings[row, ACROSS] + across_gain * time
             outwards = across_speed if y >= 0 else -across_speed
-            x, y = x - min(max(x, -ends), ends), max(abs(y) - sides, 0.0)
+            x = x + ends if is_rear else x - min(max(x, -ends), ends + headway)
+            y = max(abs(y) - sides, 0.0)
             if (
                 nodes[kind, _ALONG, 0] <= x <= nodes[kind, _ALONG, layout[kind, _ALONG, 0] - 1]
                 and y <= nodes[kind, _ACROSS, layout[kind, _ACROSS, 0] - 1]

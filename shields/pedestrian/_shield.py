@@ -27,6 +27,9 @@ _REASONS = {
     LEAST_RISK: "no pedal is safe for everyone, above all {}; taking the least total risk",
 }
 _UNSEEN_DRIFT = (0.5, 1.4)  # m/s; the room for what people do during the delay, along and across
+# In a long stop, someone in the lane has time to turn and run at the car.
+_HEADWAYS, _HEADWAY_ABOVE = {"shield": 0.5, "random-walk": 0.0}, 5.0  # s, and m/s
+_LANE_MARGIN = 0.6
 _CERTAIN = np.empty(0)
 _LAYER = "shield"
 _LEAST_REACH = 15.0
@@ -58,7 +61,7 @@ class PedestrianShield:
             float(room + rate * delay) for room, rate in zip(clearance, _UNSEEN_DRIFT, strict=True)
         )
         self._clearance = ends, sides
-        self._tables = tables
+        self._tables, self._headway = tables, _HEADWAYS[tables.settings.model]
         self.threshold = (
             _DEFAULT_THRESHOLDS[tables.settings.model] if threshold is None else threshold
         )
@@ -90,7 +93,7 @@ class PedestrianShield:
         """Those of the car model's pedals that are safe for everyone, or else the fallback."""
         risks, doubt = self._risks(observation, FULL_BRAKE)
         if not doubt:
-            limits = risk_limits(risks, *self._criterion(observation))
+            limits = self._limits(risks, observation)
             safe = self._rule.pedals[np.all(risks <= limits[:, None], axis=0)]
             if len(safe):
                 return tuple(safe.tolist())
@@ -102,8 +105,8 @@ class PedestrianShield:
         if doubt:
             return brake_in_doubt(_LAYER, doubt, requested_pedal)
         within_travel = float(min(max(requested_pedal, -1), 1))
-        verdict, pedal, person, requested_risk, applied_risk = choose(
-            risks, *self._criterion(observation), within_travel
+        verdict, pedal, person, requested_risk, applied_risk = self._choose(
+            risks, observation, within_travel
         )
         name = observation.pedestrians.names[person] if requested_risk > 0 else None
         if verdict not in _REASONS:
@@ -112,6 +115,14 @@ class PedestrianShield:
             )
         reason = _REASONS[verdict].format(name)
         return Decision(pedal, requested_pedal, reason, _LAYER, name, requested_risk, applied_risk)
+
+    def _choose(
+        self, risks: Floats, observation: Observation, pedal: float
+    ) -> tuple[int, float, int, float, float]:
+        return choose(risks, *self._criterion(observation), pedal)
+
+    def _limits(self, risks: Floats, observation: Observation) -> Floats:
+        return risk_limits(risks, *self._criterion(observation))
 
     def _criterion(self, observation: Observation) -> tuple[Rule, float, float, bool]:
         return self._rule, float(observation.speed), self._threshold, bool(self.relative)
@@ -131,8 +142,9 @@ class PedestrianShield:
         kinds = np.ascontiguousarray(observation.pedestrians.kinds, np.int64)
         room = observation.pedestrians.uncertainty
         room = _CERTAIN if room is None else np.ascontiguousarray(room, np.float64)
-        actions = len(self._rule.pedals)
-        return look_up(*self._packed, actions, sightings, kinds, speed, self._clearance, room), ""
+        actions, headway = len(self._rule.pedals), self._headway * max(speed - _HEADWAY_ABOVE, 0.0)
+        margins = (*self._clearance, headway, self._body.width / 2 + _LANE_MARGIN)
+        return look_up(*self._packed, actions, sightings, kinds, speed, margins, room), ""
 
     def _doubt_beyond_model(self, observation: Observation, sightings: Floats) -> str:
         """Too fast for the tables, anyone ahead within the grid, scaled up, is a doubt."""

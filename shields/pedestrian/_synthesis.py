@@ -2,15 +2,19 @@
 
 from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from shields import car_model, layer
 from shields._cache import cache_path, load_or_make
 from shields._types import Progress, no_progress
 from shields.car_model import CarModel
-from shields.layer import KINDS
+from shields.layer import KINDS, Kind
 from shields.pedestrian._grid import choose_horizon, make_grid
 from shields.pedestrian._settings import ShieldSettings
 from shields.pedestrian._tables import RiskTables, allocate
+
+if TYPE_CHECKING:
+    from shields.mdp import Mdp
 
 
 def synthesise(
@@ -31,6 +35,15 @@ def synthesise(
         mdp = build_product(car, motion, settings)
         solve(mdp, risks, after_step=lambda: progress(next(steps), len(KINDS) * horizon))
     return tables
+
+
+def pedestrian_mdp(car: CarModel, settings: ShieldSettings, kind: Kind = "adult") -> "Mdp":
+    """The model behind a shield. A step takes three: the car's, and the pedestrian's two."""
+    from shields.pedestrian._product import build_product
+    from shields.pedestrian._staged import check_size, staged_mdp
+
+    check_size(make_grid(car, settings.motions.of(kind), settings))
+    return staged_mdp(build_product(car, settings.motions.of(kind), settings))
 
 
 def cached_tables(
