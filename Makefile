@@ -22,6 +22,8 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python benchmarks/episodes.py
 	$(BIN)/python benchmarks/synthesis.py
 	$(BIN)/python benchmarks/games.py
+	$(BIN)/python benchmarks/intention.py
+	$(BIN)/python benchmarks/fairness.py
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from roadshield import _audit, _carla, _driving, _models, _pedestrians
+from roadshield import _audit, _carla, _driving, _fairness, _models, _pedestrians
 from roadshield._terminal import note
 
 _INTERRUPTED = 130
@@ -36,6 +36,7 @@ for command in (
     _carla.check_carla,
 ):
     app.command()(command)
+app.add_typer(_fairness.app, name="fair")
 
 
 def _show_version(wanted: bool) -> None:

@@ -3,8 +3,10 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -58,6 +60,9 @@ def _prepare_worker() -> None:
             parent.join()
             os._exit(1)
 
+    warnings.showwarning = lambda message, *where, **more: print(
+        f"Warning: {message}", file=sys.stderr
+    )
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=follow_parent, daemon=True).start()
 

@@ -8,6 +8,7 @@ import pytest
 
 from scenarios import Scenario
 from shields import Observation, Pedestrians
+from shields.mdp import Mdp
 
 SMALL_SCENARIO = """\
 name = "Adult crosses from the right"
@@ -50,3 +51,16 @@ def needs_carla():
     return (
         importlib.import_module("carla") if os.environ.get("CI") else pytest.importorskip("carla")
     )
+
+
+def random_mdp(seed, states):
+    """Sparse and mostly local, which gives loops, end components and missing actions."""
+    random, dense = np.random.default_rng(seed), np.zeros((states, 3, states))
+    for state, action in np.ndindex(states, 3):
+        if action == 0 or random.random() < 0.6:
+            targets = (state + random.integers(-2, 3, random.integers(1, 4))).clip(0, states - 1)
+            np.add.at(dense[state, action], targets, random.dirichlet(np.full(len(targets), 3)))
+    dense[1], dense[1, 0, 1] = 0, 1
+    bad, wet = random.random((2, states)) < 0.15
+    bad[[1, -1]], wet[[0, -1]] = (False, True), (True, False)
+    return Mdp.from_dense(dense, {"bad": bad, "wet": wet})

@@ -5,13 +5,15 @@ from collections.abc import Mapping
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from scenarios._pedestrian_fit import EDGES, PedestrianFit
 from shields._files import StrPath, atomic_writer
 from shields._types import Floats
 
-if TYPE_CHECKING:  # it brings SciPy, which a report does not need
+if TYPE_CHECKING:  # a report needs neither
+    from shields.fairness._requests import Shielded
     from shields.intention import Investigation
 
 BLUE, ORANGE, GREY = "#1f6fb2", "#d9730d", "#777777"
@@ -100,4 +102,31 @@ def intention_figure(
     for axes in (band, scatter):
         axes.legend(fontsize=9)
     figure.suptitle("Evidence within a model, not proof", fontsize=11)
+    return figure
+
+
+def bias_figure(shielded: "Shielded") -> Figure:
+    need, count = shielded.shield.requirement, len(shielded.bias)
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    axes, numbers = figure.subplots(), np.arange(1, count + 1)
+    axes.plot(numbers, shielded.unshielded_bias, color=ORANGE, label="recommendations")
+    axes.plot(numbers, shielded.bias, color=BLUE, label="decisions")
+    axes.plot(
+        numbers[shielded.period_ends],
+        shielded.bias[shielded.period_ends],
+        "o",
+        color=BLUE,
+        ms=4,
+        label="end of a period",
+    )
+    axes.axhline(need.threshold, color=GREY, ls="--", label="threshold")
+    what = (
+        "smaller rate over larger"
+        if need.criterion == "disparate-impact"
+        else "gap between the rates"
+    )
+    axes.set(
+        xlabel="requests", ylabel=what, title=f"{need.criterion}, {need.method}", ylim=(0, None)
+    )
+    axes.legend()
     return figure

@@ -57,7 +57,10 @@ def by_distance(
         reached = set[int]().union(*(onwards[s] for s in near[-1]))
         near.append({s for s in reached if distance(state, s) < radius})
     target = mdp.states(case.target)
-    near[-1] = {state for state in near[-1] if target[state]}
+    near = [
+        {s for s in states if target[s] == target[own]}
+        for states, own in zip(near, trace, strict=True)
+    ]
     for step in reversed(range(len(near) - 1)):  # only those from which the end can be reached
         near[step] = {state for state in near[step] if onwards[state] & near[step + 1]}
 

@@ -49,7 +49,8 @@ def _eliminate(inner: Floats, gain: Floats, leaving: Floats) -> Floats:
         inner[state, :state] /= total
         gain[state], leaving[state] = gain[state] / total, leaving[state] / total
         for other in range(state):
-            if chance := inner[other, state]:
+            chance = inner[other, state]
+            if chance > 0:
                 for onwards in range(state):
                     inner[other, onwards] += chance * inner[state, onwards]
                 gain[other] += chance * gain[state]

@@ -38,7 +38,7 @@ def reachability(
     if np.count_nonzero(weights) == len(weights):
         return _solve(mdp.transitions, weights > 0, goal, (True,), horizon)[0]
     rows = np.arange(weights.size + 1)
-    mixing = sparse.csr_array((weights.ravel(), rows[:-1], rows[:: weights.shape[1]]))
+    mixing = sparse.csr_array((weights.ravel(), rows[:-1], rows[:: weights.shape[1]]), copy=True)
     mixing.eliminate_zeros()
     return _solve(mixing @ mdp.transitions, np.ones((len(goal), 1), bool), goal, (True,), horizon)[
         0

@@ -6,7 +6,8 @@ import pytest
 from scenarios import compare, find_scenario, measure, run_episode
 from scenarios._route import plan_route
 from shields import KINDS
-from tests.builders import scenario, standing
+from shields.pedestrian import PedestrianShield
+from tests.builders import observe, scenario, standing
 
 LEFT_TURN = ((0, 0), (30, 0), (30, 90))
 ROUTES = [LEFT_TURN, ((0, 0), (30, 0), (30, -6), (-60, -6)), ((0, 0), (30, 0), (-30, 20))]
@@ -110,3 +111,18 @@ def test_valet_draws_every_behaviour_and_kind():
     behaviours = {"crossing", "walking along", "standing", "starting late", "turning back"}
     assert {person.name.split(", ")[1] for person in people} == behaviours
     assert {person.kind for person in people} == set(KINDS)
+
+
+def test_keeps_headway_for_someone_who_turns_and_runs_at_the_car(drive):
+    """The search for failures found that the shield left its braking too late for this."""
+    for start in np.arange(2.0, 5.0, 0.25):
+        track = [(start + time, 60 - 1.25 * time**2, 0.3) for time in np.arange(0, 1.21, 0.1)]
+        scene = scenario(13, [*track, (start + 2.2, 55.2, 0.3)], duration=8)
+        assert measure(drive(scene, "shield"))["people_hit"] == 0
+
+
+def test_a_longer_car_does_not_count_on_passing_sooner(layers):
+    """With room added only towards the front, its rear seemed gone before the walker came."""
+    seen = observe(19, (19, 3.1, 0, -1.9))
+    longer = PedestrianShield(layers.shield("shield").tables, clearance=(7.0, 0.0))
+    assert longer.decide(seen, 0.1).requested_risk > 0.5
