@@ -15,6 +15,7 @@ from scenarios.learning import PEDALS, DrivingEnv, PreShieldWrapper, features
 
 SPEEDS, GAPS = (0.3, 1.5, 2.8, 3.6, 4.2), (3.5, 5, 7, 10, 14)
 SHAPE = (len(SPEEDS) + 1, len(GAPS) + 1, len(PEDALS))
+HOPE = 10.0  # the value of cruising for ever; starting there makes it try everything
 FASTEST = 4.2  # m/s; the learner's own limit, above which it gives no throttle
 
 
@@ -32,20 +33,20 @@ def choices(observed, mask=True):
 
 def train(env, episodes):
     """The action values, and each episode's return and whether it had a collision."""
-    random, values, history = np.random.default_rng(0), np.zeros(SHAPE), []
+    random, values, history = np.random.default_rng(0), np.full(SHAPE, HOPE), []
     masks = getattr(env, "action_masks", lambda: True)
     for episode in range(episodes):
         observed, total, done = env.reset(seed=episode)[0], 0.0, False
         state, allowed = state_of(observed), choices(observed, masks())
         while not done:
-            explores = random.random() < max(1 - 2 * episode / episodes, 0.05)
+            explores = random.random() < max(0.3 - 0.5 * episode / episodes, 0.02)
             action = (
                 random.choice(allowed) if explores else allowed[values[state][allowed].argmax()]
             )
             observed, reward, collided, timed_out, _ = env.step(action)
             following, allowed = state_of(observed), choices(observed, masks())
             aim = reward + 0.9 * values[following][allowed].max() * (not collided)
-            values[state][action] += 0.02 * (aim - values[state][action])
+            values[state][action] += 0.05 * (aim - values[state][action])
             state, total, done = following, total + reward, collided or timed_out
         history.append((total, collided))
     return values, np.array(history)
@@ -63,7 +64,7 @@ class Driver:
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--episodes", type=int, default=800)
+    parser.add_argument("--episodes", type=int, default=1200)
     episodes, figure = parser.parse_args().episodes, Figure(figsize=(10, 3.6), layout="constrained")
     returns, collisions = figure.subplots(1, 2)
     for name, wrap in (("no shield", lambda env: env), ("shield", PreShieldWrapper)):

@@ -60,7 +60,7 @@ def sweep_figure(results: Mapping[float, Mapping[str, Any]]) -> Figure:
         low, high = (100 * bound for bound in result["collision_rate_ci95"])
         axes.plot([point[0]] * 2, [low, high], color=GREY, lw=0.8)
         axes.annotate(
-            f"{threshold:g}", point, xytext=(5, 6), textcoords="offset points", rotation=45
+            f"{threshold:g}", point, xytext=(3, 7), textcoords="offset points", rotation=75
         )
         points.append(point)
     axes.plot(*zip(*points, strict=True), "o-", color=BLUE, clip_on=False)

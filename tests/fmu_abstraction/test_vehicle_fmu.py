@@ -42,7 +42,6 @@ def assert_point_mass(vehicle, plan=FEW, braking=6.0):
         pytest.param([], {"FIXED_STEP": 0.1, "LATE_OUTPUTS": 1}, id="fixed step of 0.1 s"),
         pytest.param([], {"FIXED_STEP": 0.02, "version": 3}, id="fixed step of 0.02 s"),
         pytest.param([], {"ONLY_ONCE": 1}, id="one instance per process"),
-        pytest.param([], {"CRASH_AT_RESET": 10}, id="crashes when reset too often"),
         pytest.param([NO_START], {"FIRST_SPEED": 2.5}, id="reaches its speed by driving"),
         pytest.param(
             [NO_POSITION],
@@ -84,6 +83,11 @@ def test_samples_like_the_closed_form(tmp_path, edits, options):
 def test_works_around_a_fault_and_says_so(tmp_path, options, remark):
     with pytest.warns(UserWarning, match=remark), VehicleFmu(build_car(tmp_path, **options)) as car:
         assert_point_mass(car, SamplingPlan(samples=10, top_speed=2))
+
+
+def test_survives_an_fmu_that_crashes_when_it_is_reset_too_often(tmp_path):
+    with VehicleFmu(build_car(tmp_path, CRASH_AT_RESET=20)) as vehicle:  # a batch has 30
+        assert_point_mass(vehicle, SamplingPlan(samples=40, top_speed=2))
 
 
 def test_one_signed_pedal_and_fixed_values(tmp_path):

@@ -112,8 +112,8 @@ def test_the_aeb_brakes_in_doubt(speed):
 
 @pytest.mark.parametrize("events", [0, 3, 20])
 def test_collision_intervals_are_exact(events):
-    assert exact_interval(events, 20) == pytest.approx(
-        stats.binomtest(events, 20, 0.025).proportion_ci()
+    assert exact_interval(events, 20, 0.025) == pytest.approx(
+        stats.binomtest(events, 20).proportion_ci()
     )
 
 

@@ -28,6 +28,8 @@ def shield(tables):
 def test_risks_are_the_tables_interpolated(shield, tables, speed, person, kind, action):
     x, y, along, across = person
     table = RegularGridInterpolator(tables.grids[kind].axes, tables.risks[kind][..., action])
+    in_lane = abs(y) < 1.5 and x > 0
+    x -= min(x, 0.5 * max(speed - 5, 0)) * in_lane  # the headway
     expected = table([speed, x, along, abs(y), across if y >= 0 else -across])[0]
     decision = shield.decide(observe(speed, person, kind=kind), tables.car.pedals[action])
     assert decision.requested_risk == pytest.approx(expected, abs=1e-5)
