@@ -2,8 +2,13 @@
 
 import importlib
 import math
+import os
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,6 +29,7 @@ _LAYER = "rss"
 # CARLA's settings: the response time, the most acceleration, and the least and the most braking.
 _CAR, _PEDESTRIAN = (1.0, 3.5, 4.0, 8.0), (0.5, 2.0, 2.0, 4.0)
 _FASTEST_PEDESTRIAN = 10.0
+_MUTING = threading.Lock()
 
 
 @cache
@@ -39,6 +45,19 @@ def import_rss() -> Any:
         ) from None
     library.rss.core.setLogLevel("off")
     return library
+
+
+@contextmanager
+def _muted() -> Iterator[None]:
+    """Its geometry logs to standard output at any log level, which would ruin `--json`."""
+    with _MUTING, Path(os.devnull).open("wb") as nowhere:
+        original = os.dup(1)
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            yield
+        finally:
+            os.dup2(original, 1)
+            os.close(original)
 
 
 class RssLayer:
@@ -62,7 +81,9 @@ class RssLayer:
         if doubt:
             return brake_in_doubt(_LAYER, doubt, requested_pedal)
         response = self._library.rss.state.ProperResponse()
-        if not self._check.calculateProperResponse(self._world(observation), response):
+        with _muted():
+            is_checked = self._check.calculateProperResponse(self._world(observation), response)
+        if not is_checked:
             return brake_in_doubt(_LAYER, "ad-rss refused the scene", requested_pedal)
         most = response.acceleration_restrictions.longitudinal_range.maximum.toBaseType
         pedal = float(np.interp(most, self._accelerations, self._pedals))
