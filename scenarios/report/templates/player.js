@@ -24,7 +24,7 @@ function line(parent, points, stroke, width, more = {}) {
 }
 
 function drawScene() {
-  const svg = byId("scene"), [length, width] = run.body, span = Math.max(run.cars.length ? 80 : 40, 6 * length);
+  const svg = byId("scene"), [length, width] = run.body, span = Math.max(run.cars.some(({ poses }) => String(poses[0]) !== String(poses.at(-1))) ? 80 : 40, 6 * length);
   // Drawn around the route's start, as SVG has too few digits for map coordinates.
   const [originX, originY] = run.route[0], place = (x, y) => [x - originX, originY - y];
   svg.replaceChildren();
@@ -185,7 +185,8 @@ function togglePlay() {
 }
 
 for (const episode of episodes) add(byId("episode"), "option", {}, episode.seed);
-for (const each of episodes[0].runs) add(byId("layer"), "option", each.layer === (each.cars.length ? "game" : "shield") ? { selected: "" } : {}, each.layer);
+const shownFirst = episodes[0].runs.some((each) => each.layer === "game") ? "game" : "shield";
+for (const each of episodes[0].runs) add(byId("layer"), "option", each.layer === shownFirst ? { selected: "" } : {}, each.layer);
 byId("episode").onchange = byId("layer").onchange = load;
 byId("time").oninput = () => showFrame();
 byId("play").onclick = togglePlay;
