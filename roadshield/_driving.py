@@ -2,6 +2,7 @@
 
 import inspect
 import json
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -114,15 +115,17 @@ def compare(
     files = [output / name for name in _REPORT_FILES] if output else []
     check_outputs([*files, junit], [Path(scenario), options.car, options.shield])
     with options.prepare(scenario, names) as ready:
-        comparison = _campaign(
-            options, ready, scenario, names, episodes, seed, workers, cluster, output
-        )
-        summary = comparison.summary()
-        if output:
-            write_text(files[1], json.dumps(summary, indent=2) + "\n")
-            _write_report(comparison, options, ready, files[0])
-    if junit:
-        write_text(junit, junit_xml(comparison))
+
+        def write(comparison: "Comparison") -> None:
+            if junit:
+                write_text(junit, junit_xml(comparison))
+            if output:
+                write_text(files[1], json.dumps(comparison.summary(), indent=2) + "\n")
+                _write_report(comparison, options, ready, files[0])
+
+        summary = _campaign(
+            options, ready, scenario, names, episodes, seed, workers, cluster, output, write
+        ).summary()
     if as_json:
         print_json(summary)
     else:
@@ -195,13 +198,24 @@ def _campaign(
     workers: int | None,
     cluster: str | None,
     folder: Path | None = None,
+    on_complete: Callable[["Comparison"], None] | None = None,
 ) -> "Comparison":
     import scenarios
     from shields import InputError
 
     if options.sim == "carla" and (cluster or (workers or 1) > 1):
         raise InputError("--sim carla: one server drives one episode at a time, so use one worker")
+    size, perception = ready.source.size, ready.source(seed).perception
+    if size and (episodes or 0) > size and not (perception.noise or perception.dropout):
+        note(f"Warning: the episodes repeat after {size}, so the intervals may be too narrow")
     car_file = options.car.absolute() if options.car and ready.car.vehicle else None
+
+    def replay_command(layer: str, seed: int) -> str:
+        if files := ready.source.files:  # by name, as a file's number changes with its folder
+            round_number, index = divmod(seed, len(files))
+            return options.command(str(Path(scenario) / files[index].name), layer, round_number)
+        return options.command(scenario, layer, seed)
+
     return scenarios.compare(
         ready.source,
         names,
@@ -213,9 +227,10 @@ def _campaign(
         workers=1 if workers is None and options.sim != "headless" else workers,
         cluster=cluster,
         log=folder and folder / _REPORT_FILES[2],
-        replay_command=partial(options.command, scenario),
+        replay_command=replay_command,
         progress=ready.bars("Driving"),
         on_abort=partial(_keep, path=folder and folder / "interrupted.csv"),
+        on_complete=on_complete,
     )
 
 

@@ -104,12 +104,14 @@ def compare(
     replay_command: ReplayCommand = lambda layer, seed: "",
     progress: Progress = no_progress,
     on_abort: Callable[[Trace], None] | None = None,
+    on_complete: Callable[[Comparison], None] | None = None,
 ) -> Comparison:
     """Run the scenario of each seed under each named safety layer.
 
     With other `workers` than 1 (None takes as many cores as pay) or a Dask `cluster`, `simulator`
     is a function that opens one, and all must pickle. The results are the same in any case.
-    They stream to the CSV file `log`, from which an interrupted campaign resumes.
+    They stream to the CSV file `log`, from which an interrupted campaign resumes; it counts
+    as interrupted until `on_complete` has returned.
     """
     check_layer_names(names)
     if not names or not 1 <= len(seeds) <= MAX_EPISODES:
@@ -142,10 +144,15 @@ def compare(
             if record:
                 record.append(outcome)
             take(outcome)
-    if untraced := [seed for seed, traces in replays.items() if not traces]:
-        replays |= {again.seed: again.traces for again in campaign.play(untraced, keep_all=True)}
-    by_layer = dict(zip(unique, values, strict=True))
-    return Comparison(source.title, seeds, delay, by_layer, replays, replay_command)
+        if untraced := [seed for seed, traces in replays.items() if not traces]:
+            replays |= {
+                again.seed: again.traces for again in campaign.play(untraced, keep_all=True)
+            }
+        by_layer = dict(zip(unique, values, strict=True))
+        comparison = Comparison(source.title, seeds, delay, by_layer, replays, replay_command)
+        if on_complete:
+            on_complete(comparison)
+    return comparison
 
 
 def _spread(

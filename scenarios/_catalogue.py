@@ -37,7 +37,7 @@ class ScenarioSource:
         scenario = self.make(seed % self.size if self.size else seed)
         if not (self.perception or scenario.perception.noise or scenario.perception.dropout):
             return scenario
-        changes = self.perception | {"seed": scenario.perception.seed + seed}
+        changes = self.perception | {"seed": scenario.perception.seed + seed // (self.size or 1)}
         return scenario.model_copy(
             update={"perception": scenario.perception.model_copy(update=changes)}
         )

@@ -25,16 +25,20 @@ _COLUMNS = {
     "y": ("pos_y", "y_pos", "position_y", "y_m", "y_center"),
     "x_est": (),
     "y_est": (),
-    "label": ("agent_type", "class"),
+    "label": ("agent_type", "class", "type"),
 }  # fmt: skip
 _REQUIRED = ("id", ("time", "time_ms", "frame"), ("x", "x_est"), ("y", "y_est"))
 _ETH_LAYOUTS = {4: ("frame", "id", "x", "y"), 8: ("frame", "id", "x", "z", "y", "vx", "vz", "vy")}
 _CITR_RATE, _ETH_INTERVAL = 29.97, 0.4
 _LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 _TIMES = {"s": 1.0, "sec": 1.0, "ms": 0.001}
-_VEHICLES = ("veh", "car", "truck", "bus", "van")
+_VEHICLES = {
+    "veh", "vehicle", "car", "truck", "bus", "van", "cart", "bicycle", "bike", "biker", "cyclist",
+}  # fmt: skip
+_UNIT_NAMES = {"meter": "m", "metre": "m", "second": "s", "millisecond": "ms"}
 _SUFFIXES = (".csv", ".txt", ".tsv")
-_PLAUSIBLE_SPEEDS = (0.1, 8.0)  # m/s, for the faster tenth
+_PLAUSIBLE_SPEEDS = (0.06, 8.0)  # m/s, for the faster tenth
+_JUMP_LENGTH, _JUMP_SPEED = 5.0, 30.0  # m and m/s; a tracker's glitches are smaller
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +91,7 @@ def _read(path: Path, fps: float | None, version: object) -> Recording:
     for row, (name, label) in enumerate(zip(table.cells["id"], labels, strict=True)):
         if not name:
             raise table.fault(row, "id", "an id")
-        if not label.lower().startswith(_VEHICLES):
+        if label.lower() not in _VEHICLES:
             people[f"{value:.15g}" if math.isfinite(value := number(name)) else name].append(row)
     if not people:
         raise _OnlyVehiclesError(f"{path}: holds only vehicles; expected pedestrians")
@@ -104,11 +108,14 @@ def _read(path: Path, fps: float | None, version: object) -> Recording:
                 f"{path}: lines {lines[0]} and {lines[-1]} put '{name}' in two places at once"
             )
     _check_speeds(path, tracks.values())
-    return Recording(path, tracks)
+    _check_jumps(path, tracks)
+    # One sample is no walk; it is a stray detection, or a row of totals.
+    return Recording(path, {name: track for name, track in tracks.items() if len(track) > 1})
 
 
 def _scaled(table: Table, column: str, sizes: dict[str, float]) -> Floats:
     unit = table.units.get(column, next(iter(sizes))).lower()
+    unit = _UNIT_NAMES.get(unit.removesuffix("s"), unit)
     if unit not in sizes:
         raise InputError(
             f"{table.path}: column '{column}': expected {' or '.join(sizes)}, not {unit}"
@@ -121,10 +128,14 @@ def _seconds(table: Table, people: list[list[int]], fps: float | None) -> Floats
         steps = np.concatenate([np.diff(np.unique(values[rows])) for rows in people])
         return float(np.median(steps)) if len(steps) else 1.0
 
+    if fps and "frame" in table:
+        return table.numbers("frame") / fps
     if "time_ms" in table:
         return table.numbers("time_ms") / 1000
     if "time" in table:
         times = _scaled(table, "time", _TIMES)
+        if fps and "time" not in table.units and usual_step(times) >= 1:  # it counts frames
+            return times / fps
         if "time" not in table.units and (step := usual_step(times)) >= 8:
             warnings.warn(
                 f"{table.path}: times are {step:g} apart; taking them as milliseconds", stacklevel=2
@@ -132,13 +143,27 @@ def _seconds(table: Table, people: list[list[int]], fps: float | None) -> Floats
             return times / 1000
         return times
     frames = table.numbers("frame")
-    if fps or "x_est" in table:
-        return frames / (fps or _CITR_RATE)
+    if "x_est" in table:
+        return frames / _CITR_RATE
     if not table.has_header:
+        if np.any(frames % 1) or np.any(table.numbers("id") % 1):
+            raise InputError(
+                f"{table.path}: has no header, and is not ETH/UCY's whole frames and ids; add one, "
+                "such as id,time,x,y"
+            )
         return frames * _ETH_INTERVAL / usual_step(frames)
     raise InputError(
         f"{table.path}: counts frames and not time; give the frame rate, as --fps or fps"
     )
+
+
+def _check_jumps(path: Path, tracks: dict[str, Floats]) -> None:
+    for name, track in tracks.items():
+        legs = np.diff(track, axis=0)
+        furthest = np.maximum(_JUMP_LENGTH, _JUMP_SPEED * legs[:, 0])
+        if len(jumps := np.flatnonzero(np.hypot(legs[:, 1], legs[:, 2]) > furthest)):
+            time = track[jumps[0] + 1, 0]
+            raise InputError(f"{path}: '{name}' jumps at {time:g} s, faster than anyone runs")
 
 
 def _check_speeds(path: Path, tracks: Iterable[Floats]) -> None:
@@ -146,7 +171,7 @@ def _check_speeds(path: Path, tracks: Iterable[Floats]) -> None:
     if not len(legs):
         raise InputError(f"{path}: nobody has more than one row; is the id's column right?")
     brisk = float(np.quantile(np.hypot(legs[:, 1], legs[:, 2]) / legs[:, 0], 0.9))
-    if brisk > _PLAUSIBLE_SPEEDS[1] or 0 < brisk < _PLAUSIBLE_SPEEDS[0] / 10:
+    if brisk > _PLAUSIBLE_SPEEDS[1] or 0 < brisk < _PLAUSIBLE_SPEEDS[0]:
         raise InputError(
             f"{path}: people would walk at {brisk:.3g} m/s; expected metres and seconds. Check the "
             "frame rate, or give the unit in the heading, as in 'x [cm]'"

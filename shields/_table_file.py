@@ -18,6 +18,7 @@ MAX_TABLE_FILE_BYTES = 256 * 2**20
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _HEADER_WITHIN = 50  # lines
 _UNIT = re.compile(r"\s*[(\[]([^)\]]*)[)\]]\s*$")
+_UNIT_CELL = re.compile(r"|-|[(\[].*[)\]]|s|ms|m|m/s")
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,12 @@ def read_table(
         separator, header_line, header = _find_header(text, path, columns, needs, headless or {})
         places = _places(header, columns, path)
         cells: dict[str, list[str]] = {name: [] for name in places}
-        lines, needed = [], max(places.values()) + 1
+        lines: list[int] = []
+        needed = max(places.values()) + 1
         for line, row in _rows(text, separator):
-            if line <= header_line or row == header:
+            is_remark = row[0].startswith("#") and len(row) != len(header)
+            is_units = not lines and all(_UNIT_CELL.fullmatch(cell) for cell in row)
+            if line <= header_line or row == header or is_remark or is_units:
                 continue
             if len(row) < needed or any(row[len(header) :]):
                 hint = "; decimal commas need quotes, or ; between cells" * (separator == ",")
@@ -106,6 +110,12 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
         row = [cell.strip() for cell in row]
         if any(row) and not (row[0].startswith("#") and len(row) == 1):
             yield reader.line_num, row
+
+
+def _as_header(line: str, separator: str) -> str:
+    """Without a comment's mark, and with each unit joined to its heading."""
+    line = line.lstrip("#% ")
+    return re.sub(r" +(?=[(\[])", "", line) if separator == " " else line
 
 
 def _plain(heading: str) -> str:
@@ -140,7 +150,7 @@ def _find_header(
         (separator, line, row)
         for line, content in enumerate(top, start=1)
         for separator in _SEPARATORS
-        for _, row in _rows(content, separator)
+        for _, row in _rows(_as_header(content, separator), separator)
     ]
     if not rows:
         raise InputError(f"{path}: is empty")
@@ -156,8 +166,10 @@ def _find_header(
         for separator, line, row in rows:
             filled = row[:-1] if not row[-1] else row
             if all(np.isfinite(number(cell)) for cell in filled) and len(filled) > 2:
+                # Above the numbers may be titles, but no header that we could not read.
+                above = [r for s, n, r in rows if s == separator and n < line]
                 is_first = not any(
-                    n < line and len(r) == len(row) for s, n, r in rows if s == separator
+                    len(r) == len(row) and (separator != " " or _places(r, columns)) for r in above
                 )
                 if len(filled) in headless and is_first:
                     return separator, line - 1, headless[len(filled)]

@@ -41,7 +41,9 @@ def write(tmp_path, header, template, name="tracks.csv"):
         ("id\tt (ms)\tx\ty", "{id}\t{ms}\t{x}\t{y}", None),
         ("frame,id,x,y", "{frame},{id},{x},{y}", 15),
         ("", "  {frame:e}  {id:e}  {x:e}  0  {y:e}  0  0  0", None),
-        ("", "{frame}\t{id}\t{x}\t{y}", None),
+        ("Walks by the hotel", "{frame} {id} {x} {y}", None),
+        ("# id time [s] x [meters] y [m]", "{id} {s} {x} {y}", None),
+        ("id,t,x,y,label\n,s,m,m,\n# first, a remark", "{id},{frame},{x},{y},Carl", 15),
     ],
 )
 def test_every_layout_gives_the_same_tracks(tmp_path, header, template, fps):
@@ -78,6 +80,8 @@ def test_unlabelled_milliseconds_are_recognised_aloud(tmp_path):
         ("id,time,x,y", "{id},{s},{cx},{cy}", "would walk at 140 m/s"),
         ("id,time,x [px],y", "{id},{s},{x},{y}", "not px"),
         ("id,time,x,y", "7,{s},{x},{y}", "in two places at once"),
+        ("", "{id},{s},{x},{y}", "has no header"),
+        ("id,time,x,y\n1,0.2,500,0", "{id},{s},{x},{y}", "jumps|would walk"),
         ("id,x,y", "{id},{x},{y}", "missing column 'time'"),
     ],
 )
