@@ -80,6 +80,16 @@ def test_noisy_valet(simulator, layers):
     assert shield["mean_abs_jerk"]["mean"] < aeb["mean_abs_jerk"]["mean"]
 
 
+@pytest.mark.parametrize("place", [(30, 2.2), (-3.2, 0)])
+def test_noise_does_not_freeze_the_car_beside_or_ahead_of_someone(simulator, layers, place):
+    scene = scenario(4, [(0, *place)]).model_dump() | {
+        "perception": {"noise": 0.1, "dropout": 0.05}
+    }
+    scene["ego"]["speed"] = 0.0
+    trace = run_episode(Scenario(**scene), simulator, layers.make("shield", simulator.body))
+    assert trace["progress"][-1] > 55
+
+
 def test_slowing_for_a_blind_spot_saves_a_child_who_runs_out(simulator, car):
     scene = scenario(
         10, [(0, 43, -3.2), (3.5, 43, -3.2), (6.5, 43, 4.3)], kind="child", duration=12
