@@ -8,13 +8,14 @@ from shields._kernels import kernel
 from shields._types import Floats
 from shields.layer import MOVING_SPEED
 
-PASSED, NEAREST_SAFE, HOLD, LEAST_RISK = range(4)
+PASSED, NEAREST_SAFE, HOLD, LEAST_RISK, SOFTEN = range(5)
 
 DESPERATE_RISK = 0.5
 """Above this risk no pedal is safe. A relative threshold alone would let a doomed car speed on."""
 
 _NO_COMFORT_RISK = 0.25  # as the least risk nears this, braking now ceases to cost anything
 _SAME_RISK = 0.02  # among pedals this close to the least total risk, the hardest brake wins
+_GRAVE_SPEED = 10.0  # m/s; above it, a slower impact matters more than a slim chance to slip past
 _FEATHER, _HOLDING_BRAKE = 0.025, -0.3  # a crawling car that may get no more throttle is held
 
 
@@ -75,7 +76,9 @@ def choose_within(
 
     ceiling = max(requested, pedals[rule.penalties.shape[1] - 1])
     verdict, pedal = NEAREST_SAFE, _nearest_safe(risks, limits, pedals, requested, ceiling)
-    if np.isnan(pedal):
+    if np.isnan(pedal) and speed > _GRAVE_SPEED and risks[culprit].min() > DESPERATE_RISK:
+        verdict, pedal = SOFTEN, pedals[0]
+    elif np.isnan(pedal):
         verdict, pedal = LEAST_RISK, _least_total_risk(risks, pedals, ceiling)
     elif speed < MOVING_SPEED and _HOLDING_BRAKE < pedal < min(_FEATHER, requested):
         verdict, pedal = HOLD, _HOLDING_BRAKE

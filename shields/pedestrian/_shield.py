@@ -15,7 +15,15 @@ from shields.layer import (
     check_delay,
     find_doubt,
 )
-from shields.pedestrian._choice import HOLD, LEAST_RISK, NEAREST_SAFE, Rule, choose, risk_limits
+from shields.pedestrian._choice import (
+    HOLD,
+    LEAST_RISK,
+    NEAREST_SAFE,
+    SOFTEN,
+    Rule,
+    choose,
+    risk_limits,
+)
 from shields.pedestrian._lookup import look_up, pack
 from shields.pedestrian._penalty import braking_penalties
 from shields.pedestrian._tables import RiskTables
@@ -25,6 +33,7 @@ _REASONS = {
     NEAREST_SAFE: "too risky for {}; taking the nearest safe pedal",
     HOLD: "waiting for {}; holding the brake",
     LEAST_RISK: "no pedal is safe for everyone, above all {}; taking the least total risk",
+    SOFTEN: "likely to hit {} whatever the pedal; braking fully to soften the impact",
 }
 _UNSEEN_DRIFT = (0.5, 1.4)  # m/s; the room for what people do during the delay, along and across
 # In a long stop, someone in the lane has time to turn and run at the car.

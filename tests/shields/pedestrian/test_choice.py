@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shields.pedestrian._choice import HOLD, LEAST_RISK, NEAREST_SAFE, PASSED, Rule, choose
+from shields.pedestrian._choice import HOLD, LEAST_RISK, NEAREST_SAFE, PASSED, SOFTEN, Rule, choose
 
 PEDALS = np.array([-1, -0.5, 0, 0.5, 1])
 
@@ -51,6 +51,13 @@ def test_an_empty_intersection_takes_the_least_total_risk():
 
 def test_a_doomed_car_brakes_although_every_pedal_is_as_good_as_the_best():
     assert decide([[1, 1, 1, 0.995, 0.99]], 1)[:2] == (LEAST_RISK, -1)
+
+
+def test_a_fast_car_does_not_bet_on_a_slim_chance_to_slip_past():
+    """The search for failures found it coasting at 17 m/s, at a risk of 0.8."""
+    risks = [[0.89, 0.84, 0.81, 0.81, 0.8]]
+    assert decide(risks, 0, speed=17.0)[:2] == (SOFTEN, -1)
+    assert decide(risks, 0, speed=4.0)[:2] == (LEAST_RISK, 0)
 
 
 def test_only_a_shield_that_may_accelerate_adds_throttle():
