@@ -118,10 +118,14 @@ class Mdp:
             raise InputError(f"state: expected 0 to {self.state_count - 1}, got {state!r}")
         return int(state)
 
-    def successors(self, state: int) -> Ints:
-        """The states that some action may lead to."""
-        ends = self.transitions.indptr[[state * self.action_count, (state + 1) * self.action_count]]
-        return np.unique(self.transitions.indices[ends[0] : ends[1]]).astype(np.int64)
+    def successors(self, state: int, actions: Flags | None = None) -> Ints:
+        """The states that some action may lead to; or one of those in the mask `actions`."""
+        first = state * self.action_count
+        starts = self.transitions.indptr[first : first + self.action_count + 1]
+        targets = self.transitions.indices[starts[0] : starts[-1]]
+        if actions is not None:
+            targets = targets[np.repeat(actions, np.diff(starts))]
+        return np.unique(targets).astype(np.int64)
 
 
 def _as_mask(values: ArrayLike, shape: tuple[int, ...], what: str) -> Flags:

@@ -8,9 +8,11 @@ from scipy.sparse.linalg import spsolve
 
 from shields._kernels import kernel
 from shields._types import Flags, Floats, Ints
+from shields.mdp._exact_policies import improve_exactly
 
 _MOST_DENSE = 1500
 _MOST_ROUNDS = 1000
+_TIE = 1e-12
 
 
 def iterate_policies(
@@ -37,6 +39,9 @@ def iterate_policies(
         advantage = sign * steps.sum(axis=1)
         best = np.lexsort((-advantage, owners))[first_row[states]]
         policy = np.where(advantage[best] > advantage[policy] + 1e-16, best, policy)
+    if np.count_nonzero(open_[owners] & (advantage > -_TIE)) > len(states):
+        exact = improve_exactly(matrix, first_row, states.tolist(), policy.tolist(), known, sign)
+        values[states] = exact or values[states]
     return values[states]
 
 

@@ -40,9 +40,8 @@ def reachability(
     rows = np.arange(weights.size + 1)
     mixing = sparse.csr_array((weights.ravel(), rows[:-1], rows[:: weights.shape[1]]), copy=True)
     mixing.eliminate_zeros()
-    return _solve(mixing @ mdp.transitions, np.ones((len(goal), 1), bool), goal, (True,), horizon)[
-        0
-    ]
+    chain = mixing @ mdp.transitions
+    return _solve(chain, np.ones((len(goal), 1), bool), goal, (True,), horizon)[0]
 
 
 def avoidance(

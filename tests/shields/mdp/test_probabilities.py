@@ -68,6 +68,19 @@ def test_is_not_fooled_where_value_iteration_stops_early():
     assert values == pytest.approx([0.4, 0.7], abs=1e-6)
 
 
+@pytest.mark.parametrize("coins", [20, 60, 100])
+def test_finds_an_advantage_too_small_for_floats(coins):
+    """Giving up loses. So many heads in a row lead to a last toss; tails starts again."""
+    rows, lost, won = np.zeros((coins + 2, 2, coins + 2)), coins, coins + 1
+    rows[0, 0, lost] = rows[lost, 0, lost] = rows[won, 0, won] = 1
+    for state in range(coins - 1):
+        rows[state, 1, [0, state + 1]] = 0.5
+    rows[coins - 1, 1, [lost, won]] = 0.5
+    mdp, states = Mdp.from_dense(rows), np.arange(coins + 2)
+    assert reachability(mdp, states == won, "max")[0] == pytest.approx(0.5)
+    assert reachability(mdp, states == lost, "min")[0] == pytest.approx(0.5)
+
+
 def test_a_long_random_walk_has_its_closed_form():
     steps = sparse.diags_array(
         [np.r_[[0.5] * 4999, 0], np.r_[1, [0] * 4999, 1], np.r_[0, [0.5] * 4999]],
