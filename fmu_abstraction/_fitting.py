@@ -1,6 +1,7 @@
 """Fits a car model to probes."""
 
 import math
+import warnings
 from contextlib import suppress
 from importlib.metadata import version
 from typing import Any
@@ -17,16 +18,26 @@ from shields.layer import CarBody
 _DEVIATIONS = 5
 _FEWEST_PROBES = 8
 _DIGITS = 6
+_SLOW = 3.0  # m/s
 _ADVANCE_ALLOWANCE = 0.05  # m; random probes miss the very corners of their range
 
 
 def fit_probes(probes: Probes, name: str = "Measured car", body: CarBody | None = None) -> CarModel:
     """A car model from measurements, with speed ranges as narrow as their number allows."""
     top_speed = round(float(probes.speed.max()))
-    if top_speed < 2 or probes.pedal.min() > -0.95 or probes.pedal.max() < 0.3:
-        raise InputError(
-            f"{name}: expected probes up to 2 m/s or more, with pedals from full brake (-1) to "
-            "0.3 or more"
+    full_brake = probes.pedal <= -0.95
+    for is_good, expected in (
+        (top_speed >= 2, "probes up to 2 m/s or more"),
+        (full_brake.any(), "probes at full brake, which is a pedal of -1"),
+        (probes.pedal.max() >= 0.3, "probes with a throttle of 0.3 or more"),
+        (probes.delta_speed[full_brake].sum() < 0, "a pedal of -1 to brake; check the signs"),
+    ):
+        if not is_good:
+            raise InputError(f"{name}: expected {expected}")
+    if (slowest := probes.speed.min()) > _SLOW:
+        warnings.warn(
+            f"{name}: nothing is measured below {slowest:.1f} m/s, so there the model only guesses",
+            stacklevel=2,
         )
     source = {"probes": len(probes.speed), "roadshield": version("roadshield")}
     for count in range(top_speed, 0, -1):

@@ -12,7 +12,7 @@ from fmu_abstraction._package import Package
 from fmu_abstraction._units import Dimension, declared_unit, size_of, usual_spelling
 
 _WORDS = {
-    "throttle": r"thrott|accel|gas|prop|drive|traction|engine|torque|^t w$",
+    "throttle": r"thrott|accel|\bacc\b|gas|prop|drive|traction|engine|torque|^t w$",
     "brake": r"brak|brk|decel",
     "pedal": r"pedal|^u$|command|cmd|demand",
     "speed": r"speed|veloc|\bvel\b|\bvx?\b|kmh|kph",
@@ -40,6 +40,9 @@ class Inspection:
         """A draft, for a file in this folder."""
         best = {role: found[0] if found else None for role, found in self.candidates.items()}
         fmu = Path(os.path.relpath(self.package.path.resolve(), folder.resolve())).as_posix()
+        if best["brake"] and not best["throttle"]:
+            others = (each for each in self.candidates["pedal"] if each is not best["brake"])
+            best["throttle"] = next(others, None)
         is_signed = best["pedal"] and not (best["brake"] and best["throttle"])
         pedals = ("pedal",) if is_signed else ("throttle", "brake")
         lines = [
@@ -104,7 +107,9 @@ def _pedal_line(role: str, variable: Any) -> str:
         return f'{role} = {{ variable = "?" }}   # none looks likely'
     unit, start = declared_unit(variable), f"{role} = {{ variable = {_quoted(variable.name)}"
     if usual_spelling(unit) == "%" or (variable.max and float(variable.max) < 1e9):
-        return f"{start}, full = {float(variable.max or 100):g} }}"
+        full, lowest = float(variable.max or 100), float(variable.min or 0)
+        is_uneven = role == "pedal" and -1e9 < lowest < 0 and lowest != -full
+        return f"{start}, full = {full:g}{f', full_brake = {lowest:g}' * is_uneven} }}"
     in_unit = f", in {_quoted(unit)}" if unit else "; by default 1"
     return f"{start} }}   # add full = its value at full pedal{in_unit}"
 

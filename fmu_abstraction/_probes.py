@@ -7,7 +7,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, field_validator
 
-from fmu_abstraction._sanity import check_braking, check_distance
+from fmu_abstraction._sanity import check_braking, check_distance, check_speed_changes
 from fmu_abstraction.vehicle import STEP, Experiment, Vehicle
 from shields._documents import Count, Number, Section
 from shields._files import StrPath, atomic_writer
@@ -76,9 +76,7 @@ class Probes:
     def load(cls, path: StrPath) -> Self:
         """Reads a probes file, and refuses one whose units cannot be SI."""
         table = read_table(path, dict.fromkeys(_UNITS, ()), _UNITS)
-        for name, unit in table.units.items():
-            if name != "pedal" and unit != _UNITS[name]:
-                raise InputError(f"{path}: column '{name}': expected {_UNITS[name]}, not {unit}")
+        table.require_units({name: unit for name, unit in _UNITS.items() if name != "pedal"})
         speed, pedal, dt, distance, change = map(table.numbers, _UNITS)
         usual = float(np.median(dt))
         for column, is_good, expected in (
@@ -94,6 +92,7 @@ class Probes:
             mean_speed = speed + change / 2
             check_distance(distance.mean(), mean_speed.mean() * usual, "the mean delta_position")
             check_braking(float(-np.quantile(change, 0.01)) / usual)
+            check_speed_changes(speed, distance / dt, change)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         slack = 0.5 + 0.1 * speed * usual + np.abs(change) * usual

@@ -2,12 +2,17 @@
 
 import math
 
+import numpy as np
+
 from fmu_abstraction.vehicle import STEP, Vehicle, VehicleState
+from shields._types import Floats
 from shields.errors import InputError
 
 HARDEST_BRAKING = 13.0  # m/s²; no road tyre gives more
 _WEAKEST_BRAKING = 0.05
+_WEAKEST_THROTTLE = 0.1
 _TICKS = 40
+_USUAL_SHARES = (0.28, 0.7)
 _LIKELY_MISTAKES = {
     3.6: "km/h and m/s",
     2.237: "mph and m/s",
@@ -40,6 +45,27 @@ def check_braking(deceleration: float) -> None:
         )
 
 
+def check_speed_changes(speeds: Floats, mean_speeds: Floats, changes: Floats) -> None:
+    """In measured probes, a change of speed must show in the mean speed.
+
+    Half of it does at a steady rate, and a third with slow actuators. Less than that is a wrong
+    unit, unless probes that end exactly at rest confirm the unit.
+    """
+    stops = np.abs(speeds + changes) < 0.02
+    moving = np.column_stack([changes, speeds])[~stops]
+    if np.count_nonzero(stops & (speeds > 0.1)) >= 3 or len(moving) < 8:
+        return
+    weights, gains = np.linalg.pinv(moving), (mean_speeds - speeds)[~stops]
+    fit = weights @ gains
+    doubt = 3 * np.std(gains - moving @ fit) * np.linalg.norm(weights[0])
+    if not _USUAL_SHARES[0] - doubt <= fit[0] <= _USUAL_SHARES[1] + doubt:
+        raise InputError(
+            f"delta_speed does not fit delta_position: {fit[0]:.0%} of a change of speed shows in "
+            "the mean speed, not a third to a half. Expected m/s; if it is, and the brakes are "
+            "just very late, add three probes that end at rest"
+        )
+
+
 def check_behaviour(car: Vehicle, steers: bool, wheelbase: float) -> list[str]:
     """Raises what cannot be right, and returns what merely looks odd."""
     speed = 0.6 * car.top_speed
@@ -56,19 +82,22 @@ def check_behaviour(car: Vehicle, steers: bool, wheelbase: float) -> list[str]:
             "check the brake's variable, sign and scale"
         )
     check_braking(deceleration)
-    if pushing[-1].speed - coasting[-1].speed < 0.01:
+    if (push := (pushing[-1].speed - coasting[-1].speed) / (_TICKS * STEP)) < 0.005:
         raise InputError(
             "the throttle does not speed the car up; check its variable, sign and scale"
         )
     if steers:
         _check_steering(car, wheelbase)
+    remarks = []
     if _deceleration(gentle) - drag > 0.95 * (deceleration - drag):
-        return ["15% of the brake is as strong as all of it; is its 'full' too large?"]
-    if deceleration < 1:
-        return [
+        remarks.append("15% of the brake is as strong as all of it; is its 'full' too large?")
+    elif deceleration < 1:
+        remarks.append(
             f"full braking gives only {deceleration:.2f} m/s²; is the brake's 'full' too small?"
-        ]
-    return []
+        )
+    if push < _WEAKEST_THROTTLE:
+        remarks.append(f"full throttle adds only {push:.2f} m/s²; is its 'full' too small?")
+    return remarks
 
 
 def suitable_time_step(car: Vehicle) -> float:

@@ -78,6 +78,8 @@ class VehicleFmu(Vehicle):
             "between_probes": self._handling.renewal,
             "fmpy": version("fmpy"),
         }
+        if remarks:  # the model carries them to whoever builds a shield from it
+            self.source["warnings"] = remarks
 
     def is_modelled_by(self, model: CarModel) -> bool:
         """Whether the model was sampled from this FMU, with this car file."""

@@ -100,10 +100,8 @@ class _Finder:
             raise self.fault(
                 key, "expected full to differ from idle, and full_brake opposite to it"
             )
-        low, high = float(found.min or -math.inf), float(found.max or math.inf)
         for value in (full, pedal.idle, *([pedal.idle + brake_span] if name == "pedal" else [])):
-            if not low <= value <= high:
-                raise self.fault(key, f"{value:g} is outside the declared {low:g} to {high:g}")
+            self._check_range(key, found, value)
         spans = {"pedal": (span, brake_span), "throttle": (span, 0.0), "brake": (0.0, span)}
         return PedalPort(variable, pedal.idle, *spans[name])
 
@@ -138,6 +136,8 @@ class _Finder:
         wanted = {"String": (str,), "Boolean": (bool,)}.get(found.type, wanted)
         if type(value) not in wanted:
             raise self.fault(key, f"expected a value of type {found.type}, got {value!r}")
+        if isinstance(value, int | float) and found.type != "Boolean":
+            self._check_range(key, found, value)
         sent = value.encode() if isinstance(value, str) else value
         return Setting(variable, sent, found.causality == "input")
 
@@ -154,6 +154,11 @@ class _Finder:
                 key, f"expected an input, but '{name}' has causality {found.causality}"
             )
         return found, variable
+
+    def _check_range(self, key: str, found: Any, value: float) -> None:
+        low, high = float(found.min or -math.inf), float(found.max or math.inf)
+        if not low <= value <= high:
+            raise self.fault(key, f"{value:g} is outside the declared {low:g} to {high:g}")
 
     def _check_settable(self, key: str, found: Any) -> None:
         if found.start is None or found.variability == "constant":

@@ -50,4 +50,8 @@ def open_car(path: Path | None) -> Iterator[ChosenCar]:
         with VehicleFmu(path) as vehicle:
             yield ChosenCar(vehicle)
     else:
-        yield ChosenCar(given=CarModel.load(path) if path else None)
+        model = CarModel.load(path) if path else None
+        if model and isinstance(remarks := model.source.get("warnings"), list):
+            for remark in remarks:
+                note(f"Warning: {path}, when it was sampled: {remark}")
+        yield ChosenCar(given=model)

@@ -1,4 +1,4 @@
-"""Watches whether the car brakes as hard as the model that its shield rests on."""
+"""Watches whether the car brakes as hard as its shield's model, and stays within its speeds."""
 
 import warnings
 
@@ -21,7 +21,7 @@ class BrakeMonitor:
     def __init__(self, car: CarModel) -> None:
         self._car = car
         self._capacity = car.braking_capacity()
-        self._warned = False
+        self._warned = self._was_too_fast = False
         self.interrupt()
 
     def interrupt(self) -> None:
@@ -32,6 +32,13 @@ class BrakeMonitor:
     def watch(self, elapsed: float, speed: float, acceleration: float, pedal: float) -> None:
         """`elapsed` seconds after the last call the car is in this state, and gets `pedal`."""
         car = self._car
+        if speed > car.top_speed and not self._was_too_fast:
+            self._was_too_fast = True
+            warnings.warn(
+                f"the car is faster than the {car.top_speed:g} m/s of its model '{car.name}'; "
+                "there, the shield brakes fully for anyone ahead",
+                stacklevel=3,
+            )
         if self._start_speed is not None:
             self._elapsed += elapsed
             rate = np.interp(self._pedal, car.pedals, self._capacity) / car.time_step

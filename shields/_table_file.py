@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -18,6 +19,7 @@ MAX_TABLE_FILE_BYTES = 256 * 2**20
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _HEADER_WITHIN = 50  # lines
 _UNIT = re.compile(r"\s*[(\[]([^)\]]*)[)\]]\s*$")
+_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[,.]\d{3}")
 _UNIT_CELL = re.compile(r"|-|[(\[].*[)\]]|s|ms|m|m/s")
 
 
@@ -31,6 +33,7 @@ class Table:
     has_header: bool
     units: dict[str, str]
     """What a heading such as "x [cm]" has in brackets."""
+    separator: str
 
     def __contains__(self, column: str) -> bool:
         return column in self.cells
@@ -45,7 +48,31 @@ class Table:
         values = np.fromiter(map(number, self.cells[column]), float, len(self.lines))
         if len(bad := np.flatnonzero(~np.isfinite(values))):
             raise self.fault(int(bad[0]), column, "a number")
+        cells = self.cells[column]
+        for row in np.flatnonzero(np.abs(values) >= 1).tolist() if self._thousands_mark else ():
+            if self._thousands_mark in cells[row] and _THOUSANDS.fullmatch(cells[row]):
+                raise self.fault(row, column, "a number with no mark that may group thousands")
         return values
+
+    def require_units(self, units: Mapping[str, str]) -> None:
+        """A heading that names a unit must name this one."""
+        for name, unit in self.units.items():
+            if unit != units.get(name, unit):
+                raise InputError(
+                    f"{self.path}: column '{name}': expected {units[name]}, not {unit}"
+                )
+
+    @cached_property
+    def _thousands_mark(self) -> str:
+        """In a table with commas in its numbers, the mark that may not be the decimal one."""
+        cells = [cell for column in self.cells.values() for cell in column]
+        commas = [cell for cell in cells if "," in cell and np.isfinite(number(cell))]
+        if not commas:
+            return ""
+        if self.separator != ";" and all(map(_THOUSANDS.fullmatch, commas)):
+            return ","
+        points = (cell for cell in cells if "." in cell and np.isfinite(number(cell)))
+        return "." if all(map(_THOUSANDS.fullmatch, points)) else ""
 
 
 def number(cell: str) -> float:
@@ -98,7 +125,7 @@ def read_table(
     if not lines:
         raise InputError(f"{path}: has a header but no rows")
     units = {name: unit[1] for name, at in places.items() if (unit := _UNIT.search(header[at]))}
-    return Table(path, cells, lines, header not in (headless or {}).values(), units)
+    return Table(path, cells, lines, header not in (headless or {}).values(), units, separator)
 
 
 def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:

@@ -58,14 +58,20 @@ def test_brakes_that_come_late_get_a_longer_step(cli):
     assert "but the reference car drives" in cli("run scene.toml --car car.json --safety aeb").err
 
 
-def measurements(pedals, count=1500, speed_unit=1.0):
+def measurements(pedals, count=1500, speed_unit=1.0, change_unit=1.0, slowest=0):
     random = np.random.default_rng(0)
-    speed, pedal = random.uniform(0, 15, count), random.choice(pedals, count)
+    speed, pedal = random.uniform(slowest, 15, count), random.choice(pedals, count)
     rate = np.where(pedal > 0, 2.0, 5.0) * pedal - 1e-9
     time = np.where(rate < 0, np.minimum(0.5, speed / -rate), 0.5)
     distance = time * (speed + rate * time / 2) + random.normal(0, 0.005, count)
     rows = np.column_stack(
-        [speed * speed_unit, pedal, speed * 0 + 0.5, distance, rate * time * speed_unit]
+        [
+            speed * speed_unit,
+            pedal,
+            speed * 0 + 0.5,
+            distance,
+            rate * time * speed_unit * change_unit,
+        ]
     )
     header = "speed,pedal,dt,delta_position,delta_speed"
     np.savetxt("probes.csv", rows, "%.5f", ",", header=header, comments="")
@@ -85,12 +91,26 @@ def test_fits_measurements(cli, pedals, count):
         assert model.step(9.0, action)[1].mean() == pytest.approx(9 + change, abs=0.05)
 
 
+def test_warns_of_speeds_beyond_the_measurements(cli):
+    measurements([-1, -0.5, 0, 0.5], slowest=6)
+    assert "nothing is measured below 6.0 m/s" in cli("fit probes.csv -o car.json").err
+    Path("fast.toml").write_text(Path("scene.toml").read_text().replace("speed = 4", "speed = 18"))
+    assert "faster than the 15 m/s of its model" in cli("run fast.toml --car car.json").err
+
+
+def test_a_model_carries_the_doubts_about_its_fmu(cli):
+    build_car(Path(), ('"accelerator" }', '"accelerator", full = 0.01 }'))
+    assert "full throttle adds only" in cli("sample car.toml -o car.json --samples 10").err
+    assert "full throttle adds only" in cli("build --car car.json -o car.shield").err
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"pedals": [-100, 0, 100]}, "column 'pedal': expected -1"),
         ({"pedals": [-1, 0, 1], "speed_unit": 3.6}, "km/h and m/s"),
-        ({"pedals": [-0.5, 0, 1]}, "from full brake"),
+        ({"pedals": [-0.5, 0, 1]}, "at full brake"),
+        ({"pedals": [-1, 0, 1], "change_unit": 2.237, "slowest": 6}, "delta_speed does not fit"),
         ({"pedals": [-1, 0, 1], "count": 12}, "expected at least 8"),
     ],
 )

@@ -42,6 +42,8 @@ def test_a_table_of_numbers_needs_no_header(tmp_path):
         ("name,x,y\nAl,nan,2\n", "expected a number"),
         ("name,x,y\nAl,1\n", "line 2 has 2 cells"),
         ("name,x,y\nAl,1,5,2,5\n", "decimal commas need quotes"),
+        ('name,x,y\nAl,"1,250",900\n', "may group thousands, got '1,250'"),
+        ("name;x;y\nAl;1.250;0,5\n", "may group thousands, got '1.250'"),
         ("a,b,c\n1,2,3\n", "missing column 'name'"),
     ],
 )
