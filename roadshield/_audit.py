@@ -13,6 +13,7 @@ from roadshield._pedestrians import KindName, parse_kind
 from roadshield._terminal import Json, note, print_json, print_table, progress_bars
 
 _SAME_DRIVER = 0.15  # in pedal
+_SHORTEST_LEAD = 3.0  # s
 
 
 def audit(
@@ -57,6 +58,11 @@ def audit(
             f"Warning: '{driver}' asks for other pedals than the trace has, by "
             f"{found.policy_error:.2f} on average. Is it the one who drove? Has it memory?"
         )
+    if (lead := found.times[-1] - found.times[0]) < _SHORTEST_LEAD:
+        note(
+            f"Warning: the trace starts only {lead:.1f} s before the encounter, which makes any "
+            "driver look more intent"
+        )
     if as_json:
         print_json(summary)
     else:
@@ -69,7 +75,7 @@ def audit(
             ("Quotient with counterfactuals", "intention_quotient"),
         ]
         shown = [
-            (label, "none" if summary[key] is None else f"{summary[key]:.2f}")
+            (label, "none" if summary[key] is None else f"{summary[key]:.3f}")
             for label, key in rows
         ]
         print_table(

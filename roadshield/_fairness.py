@@ -43,6 +43,9 @@ def build(
     data: Annotated[
         Path | None, typer.Option(help="Or estimate the inputs from these requests.")
     ] = None,
+    groups: Annotated[
+        str | None, typer.Option(metavar="ONE,OTHER", help="[default: those of its first table]")
+    ] = None,
     output: Annotated[Path | None, typer.Option("-o", "--output", help="Save the shield.")] = None,
     as_json: Json = False,
 ) -> None:
@@ -56,13 +59,15 @@ def build(
     check_outputs([output], [data])
     if data and costs is not None:
         raise InputError("expected --costs or --data, not both")
+    one, _, other = (name.strip() for name in ("a,b" if groups is None else groups).partition(","))
+    if not (one and other) or "," in other:
+        raise InputError(f"--groups: expected two names with a comma between, got '{groups}'")
     if data:
-        requests = read_requests(data, need.needs_labels)
+        requests = read_requests(data, need.needs_labels, (one, other) if groups else None)
         shield = FairnessShield(need, requests.inputs(), requests.groups)
     else:
-        shield = FairnessShield(
-            need, Inputs.uniform(parse_numbers("--costs", "1" if costs is None else costs, 0, 1e12))
-        )
+        inputs = Inputs.uniform(parse_numbers("--costs", "1" if costs is None else costs, 0, 1e12))
+        shield = FairnessShield(need, inputs, (one, other))
     results = {
         "expected_cost": shield.expected_cost,
         "states": need.states,
@@ -106,10 +111,8 @@ def apply(
     from shields.fairness import FairnessShield, Inputs
     from shields.fairness._requests import apply_shield, read_requests
 
-    plot, settings = (
-        output.with_name(f"{output.stem}.png"),
-        (horizon, threshold, criterion, method, welfare),
-    )
+    plot = output.parent / f"{output.stem}.png"
+    settings = (horizon, threshold, criterion, method, welfare)
     check_outputs([output, plot, save], [requests])
     check_outputs([output, plot], [shield])
     if shield:
@@ -163,6 +166,7 @@ def _requirement(
     method: str | None,
     welfare: str | None,
 ) -> "Requirement":
+    from shields import InputError
     from shields._documents import validate
     from shields.fairness import Requirement
 
@@ -170,15 +174,22 @@ def _requirement(
     given = zip(
         Requirement.model_fields, (horizon, threshold, criterion, method, bounds), strict=True
     )
-    return validate(
+    need = validate(
         Requirement, {key: value for key, value in given if value is not None}, "options"
     )
+    if need.welfare and 2 * need.fewest_per_group > need.horizon:
+        raise InputError(
+            f"--welfare: these bounds need {need.fewest_per_group} of each group in a period, and "
+            f"so a horizon of {2 * need.fewest_per_group} or more"
+        )
+    return need
 
 
 def _print(need: "Requirement", results: dict[str, float | None]) -> None:
+    bias = "ratio of rates" if need.criterion == "disparate-impact" else "bias"
     rows = [
         (
-            key.replace("_", " ").capitalize(),
+            key.replace("_", " ").replace("bias", bias).capitalize(),
             f"{value:,}" if isinstance(value, int) else f"{value:.4g}",
         )
         for key, value in results.items()

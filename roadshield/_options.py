@@ -97,7 +97,7 @@ class Driving:
         words = ["roadshield", "run", scenario, "--safety", safety, "--seed", str(seed)]
         for field in fields(self):
             value, flag = getattr(self, field.name), f"--{field.name.replace('_', '-')}"
-            is_unused = field.name == "shield" and not self._uses_shield(safety)
+            is_unused = field.name in ("shield", "risk_budget") and not self._uses_shield(safety)
             if value != field.default and not is_unused:
                 words += [flag] if value is True else [f"{flag}={value}"]
         return shlex.join(words)
@@ -131,6 +131,10 @@ class Driving:
 
         if self.threshold is not None and not 0 <= self.threshold <= 1:
             raise InputError(f"--threshold: expected a number from 0 to 1, got {self.threshold}")
+        if self.risk_budget is not None and not any(map(model_of, names)):
+            raise InputError(
+                "--risk-budget: no chosen layer would use it; it needs --safety shield"
+            )
         assumed = self.delay if self.assume_delay is None else self.assume_delay
         if check_delay(self.delay) > check_delay(assumed):
             note(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.stats import qmc
 
 from scenarios._contacts import find_contacts
 from scenarios._recorded_episode import RecordedEpisode
@@ -48,7 +49,8 @@ class Audit:
     @property
     def avoidable_until(self) -> float | None:
         open_steps = np.flatnonzero(self.investigation.traces[0].least <= _AVOIDABLE)
-        return float(self.times[open_steps[-1]]) if len(open_steps) else None
+        has_end = len(open_steps) and self.collision_time is not None
+        return float(self.times[open_steps[-1]]) if has_end else None
 
     def summary(self) -> dict[str, Any]:
         def number(value: float) -> float | None:
@@ -100,6 +102,8 @@ def audit(
     def seen(tick: int, shift: float = 0.0, further: float = 0.0) -> Observation:
         heading, time = episode.poses[tick, 2], episode.times[tick] + shift
         state = [np.interp(time, episode.times, column) for column in (*track.T, *velocities.T)]
+        # Beyond the trace's ends, the person walks straight on.
+        state[:2] += (time - time.clip(episode.times[0], episode.times[-1])) * np.array(state[2:])
         state[:2] += further * np.array([np.cos(heading), np.sin(heading)])
         people = Pedestrians(["pedestrian"], np.array([KINDS.index(kind)]), np.array([state]))
         (x, y), path = episode.poses[tick, :2], episode.poses[tick::5, :2]
@@ -113,10 +117,9 @@ def audit(
     def evidence(steps: Any, *changes: float) -> Evidence:
         return look_up(np.array([_state(seen(tick, *changes), car) for tick in steps.tolist()]))
 
-    random = np.random.default_rng(seed)
-    changes = random.uniform(
-        (-_EARLIER_OR_LATER, 0), (_EARLIER_OR_LATER, _FURTHER), (_COUNTERFACTUALS, 2)
-    )
+    # Spread evenly, so that the seed hardly matters.
+    shares = qmc.Halton(2, seed=seed).random(_COUNTERFACTUALS)
+    changes = qmc.scale(shares, (-_EARLIER_OR_LATER, 0), (_EARLIER_OR_LATER, _FURTHER))
     traces = (evidence(ticks), *(evidence(ticks[::5], *change) for change in changes))
     error = np.mean([abs(driver(seen(tick)) - episode.requested[tick]) for tick in ticks.tolist()])
     collision_time = float(episode.times[last]) if has_collided else None

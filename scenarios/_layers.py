@@ -77,11 +77,10 @@ class SafetyLayers:
     """Makes a fresh layer for each episode. The shields behind them are loaded only once.
 
     `car` defaults to the one in `tables`, and else to the reference car; a function is called only
-    if a model is needed. `delay` is what the
-    layers are built for, and `bounds` is for the game. With `blind_spots` the shields slow for
-    what parked cars may hide, and a `risk_budget` makes each an `EncounterBudget`. `progress`
-    is given the title of a long
-    task, and returns what to report that task's progress to.
+    if a model is needed. `delay` is what the layers are built for, and `bounds` is for the game.
+    With `blind_spots` the shields slow for what parked cars may hide, and a `risk_budget` makes
+    each an `EncounterBudget`. `progress` is given the title of a long task, and returns what to
+    report that task's progress to.
     """
 
     def __init__(

@@ -12,6 +12,9 @@ from shields.car_model import CarModel
 from shields.errors import InputError
 
 _CAR_COLUMNS = ("t", "x", "y", "heading", "speed", "requested_pedal", "applied_pedal")
+_UNITS = {"t": "s", "x": "m", "y": "m", "heading": "rad", "speed": "m/s"}
+_MOST_SLIP = 0.8  # rad between the heading and the way the box's centre moves
+_MOST_PEDAL = 2.0  # a driver may overshoot, but this is another scale
 _SLACK = 0.4  # in m, and in m/s, over one step
 
 
@@ -40,6 +43,9 @@ class RecordedEpisode:
             speed = self.speeds[tick]
             if not 0 <= speed <= car.top_speed:
                 raise self.fault(tick, f"a speed of {speed:g} m/s, not 0 to {car.top_speed:g}")
+            if (pedal := max(abs(self.requested[tick]), abs(self.applied[tick]))) > _MOST_PEDAL:
+                raise self.fault(tick, f"a pedal of size {pedal:g}, not -1 to 1")
+            self._check_heading(tick)
             start = max(
                 min(int(np.searchsorted(self.times, self.times[tick] - car.time_step)), tick - 1), 0
             )
@@ -61,6 +67,14 @@ class RecordedEpisode:
                         f"which '{car.name}' cannot with these pedals",
                     )
 
+    def _check_heading(self, tick: int) -> None:
+        heading = self.poses[tick, 2]
+        move = complex(*self.poses[tick, :2] - self.poses[max(tick - 1, 0), :2])
+        if abs(move) > 0.05 and abs(np.angle(move * np.exp(-1j * heading))) > _MOST_SLIP:
+            raise self.fault(
+                tick, f"a heading of {heading:.3g} rad, while it moves at {np.angle(move):.3g} rad"
+            )
+
 
 def read_episode(path: StrPath) -> RecordedEpisode:
     numbers = re.findall(
@@ -71,6 +85,7 @@ def read_episode(path: StrPath) -> RecordedEpisode:
     ]
     columns = dict.fromkeys((*_CAR_COLUMNS, *places), ())
     table = read_table(path, columns, columns)
+    table.require_units(_UNITS | dict.fromkeys(places, "m"))
     times, x, y, heading, speeds, requested, applied = map(table.numbers, _CAR_COLUMNS)
     if len(times) < 2:
         raise InputError(f"{path}: expected at least two rows")

@@ -7,13 +7,16 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, Strict, ValidationError
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, Strict, ValidationError
 
 from shields._files import StrPath, read_text
 from shields.errors import InputError
 
 Number = Annotated[float, Strict(), Field(allow_inf_nan=False)]
-Count = Annotated[int, Strict()]
+Count = Annotated[
+    int, Strict(), BeforeValidator(lambda n: int(n) if isinstance(n, np.integer) else n)
+]
 
 
 class Section(BaseModel):

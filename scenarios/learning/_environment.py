@@ -1,5 +1,6 @@
 """Any scenario on any simulator, as a Gymnasium environment."""
 
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -15,6 +16,7 @@ from scenarios._contacts import find_contacts, find_crashes
 from scenarios._episode import Episode
 from scenarios._layers import Unprotected
 from scenarios._scenario import Scenario
+from shields._files import StrPath
 from shields._path_frame import ACROSS, ALONG, sight
 from shields._types import Floats32
 from shields.errors import InputError
@@ -58,14 +60,20 @@ class DrivingEnv(gymnasium.Env[Floats32, np.int64]):
 
     def __init__(
         self,
-        scenario: str | Scenario | Callable[[int], Scenario] = "valet",
+        scenario: StrPath | Scenario | Callable[[int], Scenario] = "valet",
         simulator: Simulator | None = None,
         *,
         ticks: int = 5,
     ) -> None:
         if ticks < 1:
             raise InputError(f"ticks: expected 1 or more, got {ticks}")
-        self._source = find_scenario(scenario) if isinstance(scenario, str) else scenario
+        if simulator is not None and not hasattr(simulator, "step"):
+            raise InputError(f"simulator: expected an open Simulator, got {simulator!r}")
+        self._source = (
+            find_scenario(os.fspath(scenario))
+            if isinstance(scenario, str | os.PathLike)
+            else scenario
+        )
         self.simulator, self._ticks = simulator or HeadlessSimulator(), ticks
         self.action_space = gymnasium.spaces.Discrete(len(PEDALS))
         self.observation_space = gymnasium.spaces.Box(-_RANGE, _RANGE, (2 + 4 * _NEAREST,))

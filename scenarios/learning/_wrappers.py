@@ -19,7 +19,7 @@ class PostShieldWrapper(
     """Any safety layer corrects the pedal at every tick; `info["intervened"]` tells of it."""
 
     def __init__(
-        self, env: _Env, layers: SafetyLayers | None = None, safety: str = "shield"
+        self, env: _Env, safety: str = "shield", *, layers: SafetyLayers | None = None
     ) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(
             self, layers=layers, safety=safety, _disable_deepcopy=True
@@ -45,11 +45,11 @@ class PreShieldWrapper(PostShieldWrapper):
     """Offers `action_masks`. It still corrects an action that is masked, or turns unsafe."""
 
     def __init__(
-        self, env: _Env, layers: SafetyLayers | None = None, safety: str = "shield"
+        self, env: _Env, safety: str = "shield", *, layers: SafetyLayers | None = None
     ) -> None:
         if model_of(safety) != safety:
             raise InputError(f"a pre-shield: expected 'shield' or 'random-walk', got '{safety}'")
-        super().__init__(env, layers, safety)
+        super().__init__(env, safety, layers=layers)
         self._shield = self._layers.pedestrian_shield(safety, self._driving.simulator.body)
 
     def action_masks(self) -> Flags:

@@ -2,6 +2,8 @@
 
 import csv
 import io
+import unicodedata
+import warnings
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -13,15 +15,14 @@ from shields._table_file import Table, number, read_table
 from shields._types import Flags, Floats, Progress, no_progress
 from shields.errors import InputError
 from shields.fairness._inputs import MAX_COST, Inputs
-from shields.fairness._requirement import Counts
 from shields.fairness._shield import FairnessShield
 
 _COLUMNS = {
-    "group": ("district",),
-    "recommendation": ("recommended", "prediction"),
-    "score": ("probability",),
-    "cost": (),
-    "label": ("ground_truth", "truth"),
+    "group": ("groups", "district"),
+    "recommendation": ("recommendations", "recommended", "prediction"),
+    "score": ("scores", "probability"),
+    "cost": ("costs",),
+    "label": ("labels", "ground_truth", "truth"),
 }
 _WORDS = dict.fromkeys(("yes", "y", "true", "accept"), 1.0) | dict.fromkeys(
     ("no", "n", "false", "reject"), 0.0
@@ -50,7 +51,7 @@ def read_requests(
         *["label"] * needs_labels,
     ]
     table = read_table(path, _COLUMNS, required)
-    names = table.cells["group"]
+    names = [unicodedata.normalize("NFC", name) for name in table.cells["group"]]
     if "" in names:
         raise table.fault(names.index(""), "group", "a name")
     known = groups or tuple(name for name, _ in Counter(names).most_common(2))
@@ -58,7 +59,9 @@ def read_requests(
         if name not in known:
             raise table.fault(row, "group", f"only the two groups {known[0]!r} and {known[1]!r}")
     if len(known) < 2:
-        raise InputError(f"{path}: has only the group {known[0]!r}; expected two")
+        raise InputError(
+            f"{path}: has only the group {known[0]!r}; expected two, or a shield that names them"
+        )
     first, second = groups or sorted(known)
     scores = _within(table, "score", 1) if "score" in table else np.ones(len(names))
     return Requests(
@@ -66,8 +69,18 @@ def read_requests(
         np.array([name == second for name in names]),
         _flags(table, "recommendation") if "recommendation" in table else scores >= 0.5,
         _within(table, "cost", MAX_COST) if "cost" in table else np.abs(2 * scores - 1),
-        _flags(table, "label") if needs_labels or any(table.cells.get("label", ())) else None,
+        _flags(table, "label") if needs_labels or _is_labelled(table) else None,
     )
+
+
+def _is_labelled(table: Table) -> bool:
+    labels = table.cells.get("label", [""])
+    if any(labels) and not all(labels):
+        line = table.lines[labels.index("")]
+        warnings.warn(
+            f"{table.path}: line {line} has no label, so no accuracy is given", stacklevel=2
+        )
+    return all(labels)
 
 
 def _within(table: Table, column: str, most: float) -> Floats:
@@ -134,7 +147,7 @@ class Shielded:
 def apply_shield(
     shield: FairnessShield, requests: Requests, progress: Progress = no_progress
 ) -> Shielded:
-    need, count, unshielded = shield.requirement, len(requests.costs), shield.counts
+    need, count = shield.requirement, len(requests.costs)
     labels = [True] * count if requests.labels is None else requests.labels.tolist()
     columns = (
         requests.in_b.tolist(),
@@ -146,11 +159,8 @@ def apply_shield(
     for in_b, recommendation, cost, label in zip(*columns, strict=True):
         decision = shield.decide(requests.groups[in_b], recommendation, cost)
         shield.reveal(label)
-        if label or not need.needs_labels:
-            unshielded = unshielded.plus(Counts.one(in_b, recommendation))
-        rows.append(
-            (decision, float(need.bias(shield.counts)), float(need.bias(unshielded)), shield.time)
-        )
+        biases = (float(need.bias(each)) for each in (shield.counts, shield.unshielded_counts))
+        rows.append((decision, *biases, shield.time))
         progress(len(rows), count)
     decisions, bias, unshielded_bias, times = np.array(rows).T
     return Shielded(requests, shield, decisions > 0, bias, unshielded_bias, times == 0)

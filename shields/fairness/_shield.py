@@ -38,7 +38,8 @@ class _Saved(Section):
     periods: tuple[tuple[_Counts, bool], ...]
     time: Annotated[Count, Field(ge=0)]
     counts: _Counts
-    awaiting_label: tuple[Annotated[Count, Field(ge=0, le=1)], bool] | None
+    awaiting_label: tuple[Annotated[Count, Field(ge=0, le=1)], bool, bool] | None
+    unshielded_counts: _Counts
 
 
 class FairnessShield:
@@ -47,14 +48,20 @@ class FairnessShield:
     def __init__(
         self, requirement: Requirement, inputs: Inputs, groups: tuple[str, str] = ("a", "b")
     ) -> None:
-        if len(groups) != 2 or groups[0] == groups[1]:
-            raise InputError(f"groups: expected two different names, got {groups}")
+        if (
+            len(groups) != 2
+            or groups[0] == groups[1]
+            or not all(isinstance(g, str) for g in groups)
+        ):
+            raise InputError(f"groups: expected two different names as text, got {groups}")
         self.requirement, self.inputs, self.groups = requirement, inputs, groups
         self.periods: list[Period] = []
         """Those that are complete."""
+        self.unshielded_counts = Counts()
+        """Of everything so far, had each recommendation been followed."""
         self._past = self._counts = Counts()
         self._time, self._is_eased = 0, False
-        self._awaiting_label: tuple[int, bool] | None = None
+        self._awaiting_label: tuple[int, bool, bool] | None = None
         self._solved: Values | None = None
 
     @property
@@ -114,9 +121,9 @@ class FairnessShield:
         if keep == math.inf or counts * (keep - flip) > cost:
             decision = not decision
         if self.requirement.needs_labels:
-            self._awaiting_label = index, decision
+            self._awaiting_label = index, decision, bool(recommendation)
         else:
-            self._count(Counts.one(index, decision))
+            self._count(index, decision, bool(recommendation))
         return decision
 
     def reveal(self, label: bool) -> None:
@@ -125,10 +132,15 @@ class FairnessShield:
             if not self._awaiting_label or label not in (0, 1):
                 raise InputError(f"expected one label of 0 or 1 after each decision, got {label!r}")
             last, self._awaiting_label = self._awaiting_label, None
-            self._count(Counts.one(*last) if label else Counts())
+            self._count(*last, matters=bool(label))
 
-    def _count(self, request: Counts) -> None:
-        self._time, self._counts = self._time + 1, self._counts.plus(request)
+    def _count(
+        self, group: int, decision: bool, recommendation: bool, matters: bool = True
+    ) -> None:
+        self._time += 1
+        if matters:
+            self._counts = self._counts.plus(Counts.one(group, decision))
+            self.unshielded_counts = self.unshielded_counts.plus(Counts.one(group, recommendation))
         if self._time == self.requirement.horizon:
             self._end_period(self._counts, self._assumption_held())
 
@@ -176,6 +188,7 @@ class FairnessShield:
             time=self._time,
             counts=self._counts,
             awaiting_label=self._awaiting_label,
+            unshielded_counts=self.unshielded_counts,
         )
         write_text(
             path, json.dumps({"format": _FORMAT, "version": _VERSION, **saved.model_dump()}) + "\n"
@@ -202,6 +215,9 @@ class FairnessShield:
             shield._end_period(checked(counts, horizon), held)
         shield._time, shield._counts = saved.time, checked(saved.counts, saved.time)
         shield._awaiting_label = saved.awaiting_label
+        shield.unshielded_counts = checked(
+            saved.unshielded_counts, len(saved.periods) * horizon + saved.time
+        )
         if saved.time >= horizon or (
             saved.time and shield._values().at(saved.time, shield._counts) == math.inf
         ):

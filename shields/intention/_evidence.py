@@ -1,6 +1,7 @@
 """Agency and the intention quotient, for states, sets of states and traces."""
 
 import math
+from collections.abc import Set
 from dataclasses import dataclass
 from typing import Self
 
@@ -23,13 +24,16 @@ class Evidence:
     greatest: Floats
     actual: Floats
 
-    def at(self, states: ArrayLike) -> Self:
-        """For a trace or a set of states, by number; or for a mask."""
-        which, count = np.asarray(states), len(self.least)
+    def at(self, states: ArrayLike | Set[int]) -> Self:
+        """For a trace or a set of states, by number; or a Boolean mask, as from `Mdp.states`."""
+        which = np.asarray(sorted(states) if isinstance(states, Set) else states)
+        count = len(self.least)
         is_mask = which.dtype == bool and which.shape == (count,) and which.any()
         is_list = which.dtype.kind in "iu" and which.ndim == 1 and which.size
         if not (is_mask or (is_list and which.min() >= 0 and which.max() < count)):
-            raise InputError(f"states: expected one or more numbers below {count}, or a mask")
+            raise InputError(
+                f"states: expected one or more numbers below {count}, or a mask of Booleans"
+            )
         return type(self)(self.least[which], self.greatest[which], self.actual[which])
 
     def avoiding(self) -> Self:

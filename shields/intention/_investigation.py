@@ -31,14 +31,12 @@ class Case:
     def fault(self) -> str:
         """Why the trace cannot be a case, or nothing."""
         states = [self.mdp.check_state(state) for state in self.trace]
+        usable = self.mdp.restricted(self.allowed)
         for step, (state, following) in enumerate(pairwise(states), start=1):
-            if following not in self.mdp.successors(state):
+            if following not in self.mdp.successors(state, usable[state]):
                 return f"step {step}: no action leads from state {state} to state {following}"
-        return (
-            ""
-            if states and self.mdp.states(self.target)[states[-1]]
-            else "it does not end in the target"
-        )
+        arrives = states and self.mdp.states(self.target)[states[-1]]
+        return "" if arrives else "it does not end in the target"
 
     def everywhere(self) -> Evidence:
         return weigh(self.mdp, self.policy, self.target, allowed=self.allowed)

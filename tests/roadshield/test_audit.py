@@ -45,6 +45,13 @@ def test_tells_drivers_apart(cli, trace):
     assert "other pedals than the trace" in careful.err
 
 
+def test_a_short_clip_does_not_make_a_blind_driver_intent(cli, trace):
+    trace[trace.t >= 5.5].to_csv("clip.csv", index=False)
+    result = cli("audit clip.csv --json")
+    assert json.loads(result.out)["verdict"] == "undecided"
+    assert "starts only 1." in result.err
+
+
 @pytest.mark.parametrize(
     ("column", "value", "message"),
     [
@@ -56,6 +63,8 @@ def test_tells_drivers_apart(cli, trace):
             3.0,
             "step 99 (t = 4.95 s, line 101) does not fit the model: pedestrian 1",
         ),
+        ("heading", 90.0, "step 100 (t = 5 s, line 102) does not fit the model: a heading"),
+        ("requested_pedal", 50.0, "a pedal of size 50"),
         ("t", 0.0, "line 102"),
     ],
 )

@@ -40,8 +40,15 @@ def test_a_table_in_two_parts_gets_the_same_decisions(cli, rides):
     for name, part in (("one", rides[:444]), ("two", rides[444:])):
         part.to_csv("part.csv", sep=";", decimal=",", index=False, encoding="utf-16")
         assert cli(f"fair apply part.csv --shield s.json --save s.json -o {name}.csv").status == 0
-    parts = [*pd.read_csv("one.csv").decision, *pd.read_csv("two.csv").decision]
-    assert parts == list(pd.read_csv("whole.csv").decision)
+    parts = pd.concat(map(pd.read_csv, ("one.csv", "two.csv")), ignore_index=True)
+    pd.testing.assert_frame_equal(parts, pd.read_csv("whole.csv"))
+
+
+def test_a_batch_may_lack_a_group_or_a_label(cli):
+    cli("fair build --horizon 4 --threshold 0.1 --groups Süd,Nord -o s.json")
+    Path("r.csv").write_text("group,score,costs,labels\nSüd,1,7,1\nSu\u0308d,0,9,\n", "utf-8")
+    assert "line 3 has no label" in cli("fair apply r.csv --shield s.json").err
+    assert list(pd.read_csv("decisions.csv").cost) == [7, 9]
 
 
 @pytest.mark.parametrize(
@@ -58,6 +65,8 @@ def test_a_table_in_two_parts_gets_the_same_decisions(cli, rides):
         ("group,recommendation\na,yes\nb,maybe\n", "", "got 'maybe'"),
         ("", "--horizon 5000", "above the limit"),
         ("", "--method bounded-welfare --welfare 0.2,0.6", "meet the threshold"),
+        ("", "--method bounded-welfare --welfare 0.4,0.45", "a horizon of 40 or more"),
+        ("", "-o .", "folder"),
     ],
 )
 def test_names_what_is_wrong(cli, table, options, message):

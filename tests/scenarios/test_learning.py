@@ -26,7 +26,7 @@ def play(env, choose):
 @pytest.mark.parametrize("name", ["valet", "crossing"])
 def test_passes_gymnasiums_checker(layers, name):
     for wrap in (lambda env, layers: env, PostShieldWrapper, PreShieldWrapper):
-        with closing(wrap(DrivingEnv(name), layers)) as env:
+        with closing(wrap(DrivingEnv(name), layers=layers)) as env:
             check_env(env)
 
 
@@ -34,7 +34,7 @@ def test_full_throttle_hits_unless_shielded(layers):
     with closing(DrivingEnv(scenario(4, standing(40, 0)))) as env:
         _, reward, collided, _, info = play(env, lambda: 7)[-1]
         assert (collided, info["collision"], reward < -90) == (True, True, True)
-        steps = play(PostShieldWrapper(env, layers), lambda: 7)
+        steps = play(PostShieldWrapper(env, layers=layers), lambda: 7)
     assert len(steps) == 80
     assert steps[-1][4]["intervened"]
     assert steps[-1][0][2] == pytest.approx(3, abs=0.5)  # its bumper is just short of them
@@ -42,7 +42,7 @@ def test_full_throttle_hits_unless_shielded(layers):
 
 def test_the_mask_narrows_near_someone_and_is_never_empty(layers):
     masks = []
-    with closing(PreShieldWrapper(DrivingEnv(scenario(4, standing(40, 0))), layers)) as env:
+    with closing(PreShieldWrapper(DrivingEnv(scenario(4, standing(40, 0))), layers=layers)) as env:
         steps = play(env, lambda: masks.append(env.action_masks()) or np.flatnonzero(masks[-1])[-1])
     assert not steps[-1][2]
     assert masks[0].all()
