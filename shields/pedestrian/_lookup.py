@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shields._kernels import inlined_kernel, kernel
+from shields._kernels import borrowing_kernel, kernel
 from shields._path_frame import ACROSS, ACROSS_SPEED, ALONG, ALONG_SPEED, PERSON
 from shields._types import Floats, Floats32, Ints
 from shields.layer import KINDS
+from shields.pedestrian._multilinear import AXES, LANES, interpolate
 from shields.pedestrian._tables import RiskTables
-from shields.pedestrian._vector_sum import LANES, TERMS, weighted_sum
 
 _SPEED, _ALONG, _ALONG_SPEED, _ACROSS, _ACROSS_SPEED = range(5)
 _CHILD = KINDS.index("child")
 _OUTRUN_TRIES, _OUTRUN_STEP = 17, 0.25  # s
-_CORNERS, _BATCH = TERMS, 32
+_BATCH = 32
 
 
 class PackedTables(NamedTuple):
@@ -57,11 +57,9 @@ def look_up(
     """
     found = np.zeros((len(kinds), actions))
     # Cells are found in batches and read afterwards, so that their cache misses overlap.
-    starts, weights = (
-        np.empty((_BATCH, _CORNERS), np.int64),
-        np.empty((_BATCH, _CORNERS), np.float32),
-    )
-    owners, cells = np.empty(_BATCH, np.int64), 0
+    starts, owners, cells = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.int64), 0
+    strides, shares = np.empty((_BATCH, AXES), np.int64), np.empty((_BATCH, AXES), np.float32)
+    blended = np.empty((_BATCH, LANES), np.float32)
     for row in range(len(sightings)):
         person = int(sightings[row, PERSON])
         kind = kinds[person]
@@ -92,28 +90,30 @@ def look_up(
                 and y <= nodes[kind, _ACROSS, layout[kind, _ACROSS, 0] - 1]
             ):
                 point = (speed, x, along_speed, y, outwards)
-                _find_corners(nodes, layout, kind, point, starts[cells], weights[cells])
+                starts[cells] = _find_cell(
+                    nodes, layout, kind, point, strides[cells], shares[cells]
+                )
                 owners[cells] = person
                 cells += 1
                 if cells == _BATCH:
-                    _blend(risks, starts, weights, owners, found)
+                    _blend(risks, starts, strides, shares, owners, blended, found)
                     cells = 0
-    _blend(risks, starts, weights, owners[:cells], found)
+    _blend(risks, starts, strides, shares, owners[:cells], blended, found)
     return found
 
 
-@inlined_kernel
-def _find_corners(
+@borrowing_kernel
+def _find_cell(
     nodes: Floats,
     layout: Ints,
     kind: int,
     point: tuple[float, float, float, float, float],
-    starts: Ints,
-    weights: Floats32,
-) -> None:
-    """Where the corners of the cell around the point start in the table, and their weights."""
-    starts[0], weights[0] = layout[kind, 0, 2], 1.0
-    for axis in range(5):
+    strides: Ints,
+    shares: Floats32,
+) -> int:
+    """Where the cell around the point starts in the table. Its strides and shares are filled in."""
+    start: int = layout[kind, 0, 2]
+    for axis in range(AXES):
         size, stride, value = layout[kind, axis, 0], layout[kind, axis, 1], point[axis]
         low, step = np.uint64(0), np.uint64(layout[kind, axis, 3])
         while step:  # a bisection with no branch to mispredict
@@ -121,23 +121,27 @@ def _find_corners(
             step >>= np.uint64(1)
         node = max(min(np.int64(low), size - 2), 0)
         below, above = nodes[kind, axis, node], nodes[kind, axis, node + 1]
-        share = np.float32(min(max((value - below) / (above - below), 0.0), 1.0))
-        known = 1 << axis
-        for corner in range(known):
-            start, weight = starts[corner] + node * stride, weights[corner]
-            starts[corner], starts[known + corner] = start, start + stride
-            weights[corner], weights[known + corner] = weight - weight * share, weight * share
+        strides[axis], shares[axis] = stride, min(max((value - below) / (above - below), 0.0), 1.0)
+        start += node * stride
+    return start
 
 
-@kernel
-def _blend(risks: Floats32, starts: Ints, weights: Floats32, owners: Ints, found: Floats) -> None:
+@borrowing_kernel
+def _blend(
+    risks: Floats32,
+    starts: Ints,
+    strides: Ints,
+    shares: Floats32,
+    owners: Ints,
+    blended: Floats32,
+    found: Floats,
+) -> None:
     """A vector of actions at a time. The last vector may overlap the one before."""
     actions = found.shape[1]
-    blended = np.empty((len(owners), LANES), np.float32)
     for block in range(0, actions, LANES):
         first = min(block, actions - LANES)
         for cell in range(len(owners)):
-            weighted_sum(risks, starts[cell], weights[cell], first, blended[cell])
+            interpolate(risks, starts[cell] + first, strides[cell], shares[cell], blended[cell])
         for cell in range(len(owners)):
             known = found[owners[cell], first:]
             for lane in range(LANES):

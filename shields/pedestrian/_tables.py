@@ -17,6 +17,7 @@ from shields.pedestrian._grid import Grid
 from shields.pedestrian._settings import ShieldSettings
 
 _FORMAT, _VERSION = "roadshield pedestrian shield", 1
+_CACHE_LINE = 64  # bytes
 
 
 def allocate(grids: tuple[Grid, ...], car: CarModel, source: StrPath) -> Floats32:
@@ -27,7 +28,10 @@ def allocate(grids: tuple[Grid, ...], car: CarModel, source: StrPath) -> Floats3
             f"{source}: {states:,} states need {size / 2**30:,.1f} GB, above the limit of "
             f"{MAX_TABLE_BYTES / 2**30:g} GB; choose a larger position step or speed step"
         )
-    return np.empty(size // 4, np.float32)
+    # A state's risks then never straddle two of the processor's cache lines.
+    block = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -block.ctypes.data % _CACHE_LINE
+    return block[start : start + size].view(np.float32)
 
 
 class _Axes(Section):
