@@ -13,7 +13,6 @@ from roadshield._pedestrians import KindName, parse_kind
 from roadshield._terminal import Json, note, print_json, print_table, progress_bars
 
 _SAME_DRIVER = 0.15  # in pedal
-_SHORTEST_LEAD = 3.0  # s
 
 
 def audit(
@@ -48,20 +47,18 @@ def audit(
             progress=bars("Querying the driver"),
         )
     summary = found.summary()
-    save_figure(
-        intention_figure(found.times, {driver.replace("$", ""): found.investigation}, "time (s)"),
-        plot,
-    )
+    named = {driver.replace("$", ""): found.investigation}
+    save_figure(intention_figure(found.times, named, "time (s)", summary["verdict"]), plot)
     write_text(result, json.dumps(summary, indent=2) + "\n")
     if found.policy_error > _SAME_DRIVER:
         note(
             f"Warning: '{driver}' asks for other pedals than the trace has, by "
             f"{found.policy_error:.2f} on average. Is it the one who drove? Has it memory?"
         )
-    if (lead := found.times[-1] - found.times[0]) < _SHORTEST_LEAD:
+    if found.is_too_short:
         note(
-            f"Warning: the trace starts only {lead:.1f} s before the encounter, which makes any "
-            "driver look more intent"
+            f"Warning: the trace starts under {_audit.SHORTEST_LEAD:g} s before the encounter. Any "
+            "driver looks intent then, so the verdict cannot be 'intentional'"
         )
     if as_json:
         print_json(summary)

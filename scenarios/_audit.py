@@ -21,6 +21,8 @@ from shields.pedestrian._grid import Grid, make_grid, spread
 CAVEAT = "This is evidence within a model, not proof of intent."
 
 _HORIZON, _LOOK_BACK = 6.0, 4.0  # s
+SHORTEST_LEAD = 3.0
+"""In s. With less of a trace before the encounter, any driver looks intent."""
 _AVOIDABLE = 0.1
 _SPEED_TO_SPARE = 3.0
 _COUNTERFACTUALS = 99
@@ -52,11 +54,16 @@ class Audit:
         has_end = len(open_steps) and self.collision_time is not None
         return float(self.times[open_steps[-1]]) if has_end else None
 
+    @property
+    def is_too_short(self) -> bool:
+        return bool(self.times[-1] - self.times[0] < SHORTEST_LEAD)
+
     def summary(self) -> dict[str, Any]:
         def number(value: float) -> float | None:
             return None if math.isnan(value) else value
 
         found, recorded = self.investigation, self.investigation.traces[0]
+        is_withheld = self.is_too_short and found.verdict == "intentional"
         committed = recorded.committed_from()
         return {
             "format": "roadshield audit",
@@ -70,7 +77,7 @@ class Audit:
             "counterfactuals": len(found.traces) - 1,
             "agency": found.agency,
             "intention_quotient": number(found.quotient),
-            "verdict": found.verdict,
+            "verdict": "undecided" if is_withheld else found.verdict,
             "policy_error": self.policy_error,
             "caveat": CAVEAT,
         }

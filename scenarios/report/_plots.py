@@ -72,7 +72,7 @@ def sweep_figure(results: Mapping[float, Mapping[str, Any]]) -> Figure:
 
 
 def intention_figure(
-    times: Floats, investigations: Mapping[str, "Investigation"], clock: str
+    times: Floats, investigations: Mapping[str, "Investigation"], clock: str, verdict: str = ""
 ) -> Figure:
     """Chapter 7's band along the reference trace, and its scatter plot of all traces."""
     figure = Figure(figsize=(11, 4), layout="constrained")
@@ -89,7 +89,7 @@ def intention_figure(
             ".",
             color=colour,
             alpha=0.5,
-            label=f"{name}: {found.verdict}",
+            label=f"{name}: {verdict or found.verdict}",
         )
         scatter.plot(*points[0], "o", color=colour, mec="k")
         scatter.plot(found.agency, found.quotient, "*", color=colour, mec="k", ms=14)

@@ -49,7 +49,7 @@ def test_a_short_clip_does_not_make_a_blind_driver_intent(cli, trace):
     trace[trace.t >= 5.5].to_csv("clip.csv", index=False)
     result = cli("audit clip.csv --json")
     assert json.loads(result.out)["verdict"] == "undecided"
-    assert "starts only 1." in result.err
+    assert "starts under 3 s" in result.err
 
 
 @pytest.mark.parametrize(

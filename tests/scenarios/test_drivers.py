@@ -32,6 +32,7 @@ def test_a_driver_who_steers_off_the_route_is_guarded_along_its_arc(drive):
     assert measure(drive(circling, on_the_arc))["people_hit"] == 0
 
 
+@pytest.mark.filterwarnings("ignore:the car is faster")
 def test_a_class_is_made_anew_for_each_episode(drive):
     class Impatient:
         pedal = 0.0
