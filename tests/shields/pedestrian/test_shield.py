@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.interpolate import RegularGridInterpolator
 
@@ -35,13 +35,20 @@ def test_risks_are_the_tables_interpolated(shield, tables, speed, person, kind, 
     assert decision.requested_risk == pytest.approx(expected, abs=1e-5)
 
 
+def safe_pedals(shield, seen):
+    """Unlike `allowed_pedals`, empty where there is only the fallback."""
+    return {pedal for pedal in shield.tables.car.pedals if not shield.decide(seen, pedal).reason}
+
+
 @given(speeds, crowds)
+@example(8.0, [(2.0, 1.875, 1.0, -1.0), (11.0, 0.0, 0.0, 2.0)])  # nothing is safe for the first
 def test_the_safe_sets_are_intersected(shield, speed, crowd):
-    each = [set(shield.allowed_pedals(observe(speed, person))) for person in crowd]
+    common = set.intersection(*(safe_pedals(shield, observe(speed, person)) for person in crowd))
     together = shield.allowed_pedals(observe(speed, *crowd))
-    assert together
-    if common := set.intersection(*each):
+    if common:
         assert set(together) == common
+    else:
+        assert len(together) == 1
 
 
 @given(speeds, crowds, pedals)
