@@ -6,7 +6,7 @@ import numpy as np
 
 from shields._kernels import kernel
 from shields._types import Floats
-from shields.layer import MOVING_SPEED
+from shields.layer import MOVING_SPEED, Observation
 
 PASSED, NEAREST_SAFE, HOLD, LEAST_RISK, SOFTEN = range(5)
 
@@ -76,15 +76,26 @@ def choose_within(
 
     ceiling = max(requested, pedals[rule.penalties.shape[1] - 1])
     verdict, pedal = NEAREST_SAFE, _nearest_safe(risks, limits, pedals, requested, ceiling)
-    if np.isnan(pedal) and speed > _GRAVE_SPEED and risks[culprit].min() > DESPERATE_RISK:
-        verdict, pedal = SOFTEN, pedals[0]
-    elif np.isnan(pedal):
+    if np.isnan(pedal):
         verdict, pedal = LEAST_RISK, _least_total_risk(risks, pedals, ceiling)
     elif speed < MOVING_SPEED and _HOLDING_BRAKE < pedal < min(_FEATHER, requested):
         verdict, pedal = HOLD, _HOLDING_BRAKE
     applied_action, applied_share = _place(pedals, pedal)
     applied_risk = _between(risks, culprit, applied_action, applied_share)
     return verdict, pedal, culprit, _between(risks, culprit, action, share), applied_risk
+
+
+def likely_victim(risks: Floats, observation: Observation, car_length: float) -> int | None:
+    """Who the car is likely to hit under every pedal, so that only the impact's speed is left.
+
+    A slow car may still slip past someone at its flank, where stopping would wait for them.
+    """
+    least = risks.min(axis=1)
+    if observation.speed <= _GRAVE_SPEED:
+        offsets = np.asarray(observation.pedestrians.states)[:, :2] - (observation.x, observation.y)
+        along = offsets @ np.array([np.cos(observation.heading), np.sin(observation.heading)])
+        least = np.where(along > car_length / 2, least, 0.0)
+    return int(least.argmax()) if least.max() > DESPERATE_RISK else None
 
 
 @kernel

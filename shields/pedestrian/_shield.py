@@ -22,6 +22,7 @@ from shields.pedestrian._choice import (
     SOFTEN,
     Rule,
     choose,
+    likely_victim,
     risk_limits,
 )
 from shields.pedestrian._lookup import look_up, pack
@@ -117,6 +118,12 @@ class PedestrianShield:
         verdict, pedal, person, requested_risk, applied_risk = self._choose(
             risks, observation, within_travel
         )
+        if verdict == LEAST_RISK:
+            victim = likely_victim(risks, observation, self._tables.car.length)
+            if victim is not None:
+                verdict, pedal, person = SOFTEN, FULL_BRAKE, victim
+                requested_risk = float(np.interp(within_travel, self._rule.pedals, risks[victim]))
+                applied_risk = float(risks[victim, 0])
         name = observation.pedestrians.names[person] if requested_risk > 0 else None
         if verdict not in _REASONS:
             return Decision(

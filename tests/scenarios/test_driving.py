@@ -121,6 +121,13 @@ def test_keeps_headway_for_someone_who_turns_and_runs_at_the_car(drive):
         assert measure(drive(scene, "shield"))["people_hit"] == 0
 
 
+def test_stops_for_a_child_just_ahead_whom_it_might_have_slipped_past(drive):
+    """The search for failures found that it braked gently here, and hit at 6 m/s."""
+    track = [(0, 8.29, 1.5), (0.2, 8.39, 1.45), (0.4, 8.6, 1.38), (0.6, 8.89, 1.27)]
+    track += [(0.8, 9.26, 1.1), (1, 9.71, 0.88), (1.4, 10.87, 0.26), (2.2, 13.49, -1.21)]
+    assert measure(drive(scenario(9, track, duration=3, kind="child"), "shield"))["people_hit"] == 0
+
+
 def test_a_longer_car_does_not_count_on_passing_sooner(layers):
     """With room added only towards the front, its rear seemed gone before the walker came."""
     seen = observe(19, (19, 3.1, 0, -1.9))

@@ -3,7 +3,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shields.pedestrian._choice import HOLD, LEAST_RISK, NEAREST_SAFE, PASSED, SOFTEN, Rule, choose
+from shields.pedestrian._choice import (
+    HOLD,
+    LEAST_RISK,
+    NEAREST_SAFE,
+    PASSED,
+    Rule,
+    choose,
+    likely_victim,
+)
+from tests.builders import observe
 
 PEDALS = np.array([-1, -0.5, 0, 0.5, 1])
 
@@ -53,11 +62,11 @@ def test_a_doomed_car_brakes_although_every_pedal_is_as_good_as_the_best():
     assert decide([[1, 1, 1, 0.995, 0.99]], 1)[:2] == (LEAST_RISK, -1)
 
 
-def test_a_fast_car_does_not_bet_on_a_slim_chance_to_slip_past():
+@pytest.mark.parametrize(("speed", "x", "victim"), [(17, 1, 1), (4, 3, 1), (4, 1, None)])
+def test_only_a_slow_car_bets_on_slipping_past_and_only_at_its_flank(speed, x, victim):
     """The search for failures found it coasting at 17 m/s, at a risk of 0.8."""
-    risks = [[0.89, 0.84, 0.81, 0.81, 0.8]]
-    assert decide(risks, 0, speed=17.0)[:2] == (SOFTEN, -1)
-    assert decide(risks, 0, speed=4.0)[:2] == (LEAST_RISK, 0)
+    risks = np.array([[0.1, 0.6, 0.9, 1, 1], [0.89, 0.84, 0.81, 0.81, 0.8]])
+    assert likely_victim(risks, observe(speed, (9, 0), (x, 1.5)), 4.5) == victim
 
 
 def test_only_a_shield_that_may_accelerate_adds_throttle():
