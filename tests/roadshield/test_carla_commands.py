@@ -17,7 +17,12 @@ ROOT = Path(__file__).parents[2]
 
 def start(*arguments):
     command = [sys.executable, "-m", "roadshield", *map(str, arguments)]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    # A background job ignores Ctrl-C, and would pass that on to the child.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
 
 
 def wait_until(holds):
