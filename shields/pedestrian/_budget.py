@@ -8,7 +8,7 @@ import numpy as np
 from shields._types import Floats
 from shields.errors import InputError
 from shields.layer import Observation
-from shields.pedestrian._choice import choose_within, risk_limits
+from shields.pedestrian._choice import Choice, choose_within, risk_limits
 from shields.pedestrian._shield import PedestrianShield
 from shields.pedestrian._tables import RiskTables
 
@@ -43,12 +43,11 @@ class EncounterBudget(PedestrianShield):
         limits: Floats = np.minimum(super()._limits(risks, observation), capped)
         return limits
 
-    def _choose(
-        self, risks: Floats, observation: Observation, pedal: float
-    ) -> tuple[int, float, int, float, float]:
+    def _choose(self, risks: Floats, observation: Observation, pedal: float) -> Choice:
         self._settle(observation.time)
         limits = self._limits(risks, observation)
         choice = choose_within(risks, limits, self._rule, float(observation.speed), pedal)
+        choice = self._softened(choice, risks, observation, pedal)
         least = self._least(risks, observation)
         for name, row, floor in zip(observation.pedestrians.names, risks, least, strict=True):
             if row.max() > 0:

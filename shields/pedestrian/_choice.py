@@ -10,6 +10,9 @@ from shields.layer import MOVING_SPEED, Observation
 
 PASSED, NEAREST_SAFE, HOLD, LEAST_RISK, SOFTEN = range(5)
 
+Choice = tuple[int, float, int, float, float]
+"""The verdict, the pedal, who matters most, and their risk under the request and the pedal."""
+
 DESPERATE_RISK = 0.5
 """Above this risk no pedal is safe. A relative threshold alone would let a doomed car speed on."""
 
@@ -52,8 +55,7 @@ def risk_limits(
 @kernel
 def choose(
     risks: Floats, rule: Rule, speed: float, threshold: float, relative: bool, requested: float
-) -> tuple[int, float, int, float, float]:
-    """The verdict, the pedal, who matters most, and their risk under the request and the pedal."""
+) -> Choice:
     limits = risk_limits(risks, rule, speed, threshold, relative)
     return choose_within(risks, limits, rule, speed, requested)
 
@@ -61,7 +63,7 @@ def choose(
 @kernel
 def choose_within(
     risks: Floats, limits: Floats, rule: Rule, speed: float, requested: float
-) -> tuple[int, float, int, float, float]:
+) -> Choice:
     pedals = rule.pedals
     action, share = _place(pedals, requested)
     culprit, worst_excess, riskiest, highest = -1, 0.0, 0, 0.0

@@ -20,6 +20,7 @@ from shields.pedestrian._choice import (
     LEAST_RISK,
     NEAREST_SAFE,
     SOFTEN,
+    Choice,
     Rule,
     choose,
     likely_victim,
@@ -118,12 +119,6 @@ class PedestrianShield:
         verdict, pedal, person, requested_risk, applied_risk = self._choose(
             risks, observation, within_travel
         )
-        if verdict == LEAST_RISK:
-            victim = likely_victim(risks, observation, self._tables.car.length)
-            if victim is not None:
-                verdict, pedal, person = SOFTEN, FULL_BRAKE, victim
-                requested_risk = float(np.interp(within_travel, self._rule.pedals, risks[victim]))
-                applied_risk = float(risks[victim, 0])
         name = observation.pedestrians.names[person] if requested_risk > 0 else None
         if verdict not in _REASONS:
             return Decision(
@@ -132,10 +127,21 @@ class PedestrianShield:
         reason = _REASONS[verdict].format(name)
         return Decision(pedal, requested_pedal, reason, _LAYER, name, requested_risk, applied_risk)
 
-    def _choose(
-        self, risks: Floats, observation: Observation, pedal: float
-    ) -> tuple[int, float, int, float, float]:
-        return choose(risks, *self._criterion(observation), pedal)
+    def _choose(self, risks: Floats, observation: Observation, pedal: float) -> Choice:
+        choice = choose(risks, *self._criterion(observation), pedal)
+        return self._softened(choice, risks, observation, pedal)
+
+    def _softened(
+        self, choice: Choice, risks: Floats, observation: Observation, pedal: float
+    ) -> Choice:
+        """Full brake in place of the least risk, if someone is likely to be hit anyway."""
+        if choice[0] != LEAST_RISK:
+            return choice
+        victim = likely_victim(risks, observation, self._tables.car.length)
+        if victim is None:
+            return choice
+        requested_risk = float(np.interp(pedal, self._rule.pedals, risks[victim]))
+        return SOFTEN, FULL_BRAKE, victim, requested_risk, float(risks[victim, 0])
 
     def _limits(self, risks: Floats, observation: Observation) -> Floats:
         return risk_limits(risks, *self._criterion(observation))

@@ -24,3 +24,10 @@ def test_a_driver_at_the_limit_spends_the_budget_and_no_more(tables):
 def test_a_fair_budget_passes_a_bystander(tables, simulator):
     trace = run_episode(scenario(4, standing(30, 2.5)), simulator, EncounterBudget(tables, 0.05))
     assert measure(trace)["progress_m"] > 70
+
+
+def test_a_full_brake_for_one_person_costs_nothing_of_anothers_budget(tables):
+    shield = EncounterBudget(tables, 0.05)
+    for time in (0.0, 0.05):
+        assert shield.decide(observe(15, (10, 2.9, 0, -2), (35, 0), time=time), 0.0).pedal == -1
+    assert shield.spent["p1"] == 0

@@ -66,6 +66,14 @@ def test_never_intervenes_on_an_empty_road(shield, speed, pedal):
     assert not shield.decide(observe(speed), pedal).intervened
 
 
+def test_when_a_hit_is_likely_a_fast_car_brakes_fully_and_a_slow_one_may_slip_past(shield):
+    fast = shield.decide(observe(15, (10, 2.9, 0, -2)), 0.0)
+    assert (fast.pedal, fast.reason[:16]) == (-1, "likely to hit p0")
+    slow = shield.decide(observe(8, (2, 1.875, 1, -1)), 0.0)
+    assert slow.pedal > -0.5
+    assert "least total risk" in slow.reason
+
+
 def test_explains_itself(shield):
     decision = shield.decide(observe(6, (20, 7), (9, 0)), 0.5)
     assert (decision.pedestrian, decision.layer) == ("p1", "shield")
