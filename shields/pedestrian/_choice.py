@@ -1,12 +1,13 @@
 """From each pedestrian's risks to one pedal. Between two actions, risk is linear in the pedal."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from shields._kernels import kernel
 from shields._types import Floats
-from shields.layer import MOVING_SPEED, Observation
+from shields.layer import FULL_BRAKE, MOVING_SPEED, Observation
 
 PASSED, NEAREST_SAFE, HOLD, LEAST_RISK, SOFTEN = range(5)
 
@@ -92,12 +93,32 @@ def likely_victim(risks: Floats, observation: Observation, car_length: float) ->
 
     A slow car may still slip past someone at its flank, where stopping would wait for them.
     """
-    least = risks.min(axis=1)
-    if observation.speed <= _GRAVE_SPEED:
-        offsets = np.asarray(observation.pedestrians.states)[:, :2] - (observation.x, observation.y)
-        along = offsets @ np.array([np.cos(observation.heading), np.sin(observation.heading)])
-        least = np.where(along > car_length / 2, least, 0.0)
-    return int(least.argmax()) if least.max() > DESPERATE_RISK else None
+    seen = observation
+    states = np.ascontiguousarray(seen.pedestrians.states, np.float64)
+    beyond = car_length / 2 if seen.speed <= _GRAVE_SPEED else -math.inf
+    victim = _most_at_risk(risks, states, float(seen.x), float(seen.y), float(seen.heading), beyond)
+    return victim if victim >= 0 else None
+
+
+@kernel
+def _most_at_risk(
+    risks: Floats, states: Floats, x: float, y: float, heading: float, beyond: float
+) -> int:
+    """Of those over `beyond` ahead of the car's centre, whose least risk is desperate; or -1."""
+    victim, highest, axis_x, axis_y = -1, DESPERATE_RISK, math.cos(heading), math.sin(heading)
+    for person in range(len(risks)):
+        if risks[person, 0] > highest:  # spares nearly everyone the minimum
+            least = risks[person].min()
+            along = (states[person, 0] - x) * axis_x + (states[person, 1] - y) * axis_y
+            if least > highest and along > beyond:
+                victim, highest = person, least
+    return victim
+
+
+@kernel
+def full_brake_for(victim: int, risks: Floats, pedals: Floats, requested: float) -> Choice:
+    action, share = _place(pedals, requested)
+    return SOFTEN, FULL_BRAKE, victim, _between(risks, victim, action, share), risks[victim, 0]
 
 
 @kernel

@@ -23,6 +23,7 @@ from shields.pedestrian._choice import (
     Choice,
     Rule,
     choose,
+    full_brake_for,
     likely_victim,
     risk_limits,
 )
@@ -138,10 +139,7 @@ class PedestrianShield:
         if choice[0] != LEAST_RISK:
             return choice
         victim = likely_victim(risks, observation, self._tables.car.length)
-        if victim is None:
-            return choice
-        requested_risk = float(np.interp(pedal, self._rule.pedals, risks[victim]))
-        return SOFTEN, FULL_BRAKE, victim, requested_risk, float(risks[victim, 0])
+        return choice if victim is None else full_brake_for(victim, risks, self._rule.pedals, pedal)
 
     def _limits(self, risks: Floats, observation: Observation) -> Floats:
         return risk_limits(risks, *self._criterion(observation))
