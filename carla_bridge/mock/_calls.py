@@ -118,7 +118,6 @@ class Calls:
         else:
             raise RefusalError(f"load_new_episode: no map '{name}'; the mock has only {TOWN}")
         self._world.load(terrain, reset_settings=reset_settings)
-        self.ticks_due += 1
 
     # Actors
 

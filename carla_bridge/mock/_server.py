@@ -19,6 +19,7 @@ from carla_bridge.mock._world import World
 from shields.errors import InputError
 
 _FREE_RUNNING_STEP = 0.02
+_LOADING_TIME = 0.02
 _RESUBSCRIBING_TIME = 0.5
 _MOST_UNSENT = 64 * 2**20  # a client that has stopped reading is dropped
 
@@ -85,7 +86,6 @@ class Server:
                 self._drop(peer)
             elif peer.requests is None:
                 peer.stream = (peer.stream + data)[:4]
-                self._silent_until = 0.0
             else:
                 peer.requests.feed(data)
                 for request in peer.requests:
@@ -110,9 +110,12 @@ class Server:
             if is_async:
                 print(f"mock CARLA server: {name}: {refusal}", file=sys.stderr)
         if name == "load_new_episode":
-            # The client now closes its stream and opens another. A frame that meets the closing
-            # can crash it.
+            # On the reply the client closes its stream and opens another. It can crash if that
+            # stream is still opening, or if a frame meets the closing.
+            time.sleep(_LOADING_TIME)
             self._silent_until = time.monotonic() + _RESUBSCRIBING_TIME
+        elif name == "get_episode_info":  # asked once the old stream is closed
+            self._silent_until = 0.0
         if not is_async:
             self._send(peer, msgpack.packb([1, request[1], error, reply]))
         while self._calls.ticks_due:

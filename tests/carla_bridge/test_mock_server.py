@@ -22,6 +22,16 @@ def test_runs_free_until_it_is_made_synchronous(shared_server):
     assert world.get_snapshot().timestamp.elapsed_seconds == pytest.approx(start + 0.02)
 
 
+def test_loading_a_world_sends_no_frame_that_could_crash_the_client(stage):
+    msgpack = pytest.importorskip("msgpack")
+    frame = stage.world.tick()
+    # The client's own load_world ticks, which would hide a frame that nobody asked for.
+    with socket.create_connection((stage.server.host, stage.server.port), 30) as connection:
+        connection.sendall(msgpack.packb([0, 0, "load_new_episode", [[False], "", False, 0]]))
+        assert connection.recv(1)
+    assert stage.client.get_world().tick() == frame + 1
+
+
 def test_the_town_is_a_ring_with_spawn_points_on_its_lanes(stage):
     road_map = stage.world.get_map()
     for point in road_map.get_spawn_points():
