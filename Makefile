@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/roadshield demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n auto --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -13,8 +13,8 @@ import numpy as np
 from timing import options, require, show
 
 from fmu_abstraction import reference_model
-from scenarios._rss import RssLayer
 from shields import Observation, Pedestrians
+from shields.baselines.rss import RssLayer
 from shields.pedestrian import PedestrianShield, cached_tables
 
 SCENES, TICKS, REQUEST = 50, 40, 0.3

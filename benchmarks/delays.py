@@ -16,8 +16,8 @@ import numpy as np
 
 from carla_bridge import HeadlessSimulator
 from scenarios import SafetyLayers, find_scenario, measure, run_episode
-from scenarios._adversary import Adversary
-from scenarios._junctions import CROSSING_AT
+from scenarios.suites.junctions import CROSSING_AT
+from scenarios.traffic.adversary import Adversary
 
 SEED = 1_000_000
 

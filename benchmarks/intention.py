@@ -11,7 +11,7 @@ import stormpy
 from timing import median_time, options, require, show
 
 from shields.intention import crosswalk
-from shields.intention._counterfactuals import draw_world
+from shields.intention.counterfactuals import draw_world
 
 PROGRAM = Path(__file__).with_name("crosswalk.prism")
 REFERENCE = {

@@ -8,7 +8,7 @@ import numpy as np
 from timing import median_time, options, require, show
 
 from fmu_abstraction import ReferenceCar, SamplingPlan, reference_fmu
-from fmu_abstraction._probes import take_probes
+from fmu_abstraction.sampling.probes import take_probes
 from fmu_abstraction.vehicle import STEP
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import stormpy
 
-from shields.pedestrian._staged import staged_blocks
+from shields.pedestrian.model.staged import staged_blocks
 
 
 def storm_model(mdp):

@@ -10,8 +10,8 @@ from timing import median_time, options, peak_megabytes, require, show
 
 from fmu_abstraction import reference_model
 from shields.pedestrian import ShieldSettings, synthesise
-from shields.pedestrian._product import build_product
-from shields.pedestrian._solver import solve
+from shields.pedestrian.model.product import build_product
+from shields.pedestrian.model.solver import solve
 
 DEFAULT = ShieldSettings()
 TEN_TIMES = ShieldSettings(position_step=0.108, speed_step=0.23)

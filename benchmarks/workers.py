@@ -7,8 +7,8 @@ import numpy as np
 from timing import median_time, options, peak_megabytes, require, show
 
 from fmu_abstraction import SamplingPlan, VehicleFmu
-from fmu_abstraction._probes import take_probes
-from fmu_abstraction._reference_build import reference_car_file
+from fmu_abstraction.reference_car.build import reference_car_file
+from fmu_abstraction.sampling.probes import take_probes
 
 
 def sample(workers, samples):

@@ -3,11 +3,11 @@
 The `carla` module is imported only when something needs it.
 """
 
-from carla_bridge._calibration import CarlaVehicle
-from carla_bridge._carla_simulator import CarlaSimulator
-from carla_bridge._headless import HeadlessSimulator
-from carla_bridge._session import CarlaServer
-from carla_bridge._vehicle_shield import VehicleShield
+from carla_bridge.client.back_end import CarlaSimulator
+from carla_bridge.client.calibration import CarlaVehicle
+from carla_bridge.client.session import CarlaServer
+from carla_bridge.client.vehicle_shield import VehicleShield
+from carla_bridge.headless import HeadlessSimulator
 from carla_bridge.mock import MockServer
 from carla_bridge.simulator import OtherCar, Scene, Simulator, Snapshot, Walker
 

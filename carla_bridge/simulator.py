@@ -5,11 +5,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from shields._types import Floats
+from shields.arrays import Floats
 from shields.layer import KINDS, NO_CARS, CarBody, Cars, Kind, Pedestrians
-
-TICK = 0.05
-"""The time between two decisions, in seconds."""
+from shields.layer import TICK as TICK
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from scenarios.report._plots import intention_figure, save_figure
+from scenarios.report.plots import intention_figure, save_figure
 from shields.intention import by_peripherals, crosswalk, investigate
 
 found = {}

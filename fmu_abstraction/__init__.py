@@ -6,13 +6,13 @@
 True
 """
 
-from fmu_abstraction._fitting import fit_probes
-from fmu_abstraction._probes import Probes, SamplingPlan
-from fmu_abstraction._reference_build import reference_fmu
-from fmu_abstraction._reference_car import ReferenceCar
-from fmu_abstraction._sampling import cached_model, reference_model, sample_car
-from fmu_abstraction._validation import Validation, validate_car_model
-from fmu_abstraction._vehicle_fmu import VehicleFmu
+from fmu_abstraction.fmi.vehicle_fmu import VehicleFmu
+from fmu_abstraction.reference_car.build import reference_fmu
+from fmu_abstraction.reference_car.vehicle import ReferenceCar
+from fmu_abstraction.sampling.fitting import fit_probes
+from fmu_abstraction.sampling.models import cached_model, reference_model, sample_car
+from fmu_abstraction.sampling.probes import Probes, SamplingPlan
+from fmu_abstraction.sampling.validation import Validation, validate_car_model
 
 __all__ = [
     "Probes",

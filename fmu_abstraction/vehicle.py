@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from shields._types import Floats, Progress, no_progress
+from shields.arrays import Floats, Progress, no_progress
 from shields.layer import CarBody
 
 STEP = 0.05

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from roadshield import _audit, _carla, _driving, _fairness, _models, _pedestrians
-from roadshield._terminal import note
+from roadshield.commands import audit, carla, driving, fairness, models, pedestrians
+from roadshield.terminal import note
 
 _INTERRUPTED = 130
 
@@ -19,24 +19,24 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    _driving.demo,
-    _models.inspect,
-    _models.sample,
-    _models.fit,
-    _models.build,
-    _driving.run,
-    _driving.compare,
-    _driving.sweep,
-    _pedestrians.encounters,
-    _pedestrians.fit_pedestrians,
-    _pedestrians.falsify,
-    _audit.audit,
-    _carla.calibrate,
-    _carla.mock_server,
-    _carla.check_carla,
+    driving.demo,
+    models.inspect,
+    models.sample,
+    models.fit,
+    models.build,
+    driving.run,
+    driving.compare,
+    driving.sweep,
+    pedestrians.encounters,
+    pedestrians.fit_pedestrians,
+    pedestrians.falsify,
+    audit.audit,
+    carla.calibrate,
+    carla.mock_server,
+    carla.check_carla,
 ):
     app.command()(command)
-app.add_typer(_fairness.app, name="fair")
+app.add_typer(fairness.app, name="fair")
 
 
 def _show_version(wanted: bool) -> None:

@@ -9,17 +9,17 @@
 0
 """
 
-from scenarios._aeb import EmergencyBrake
-from scenarios._campaign import compare
-from scenarios._catalogue import ScenarioSource, find_scenario
-from scenarios._comparison import Comparison
-from scenarios._drivers import find_driver
-from scenarios._episode import run_episode
-from scenarios._layers import SafetyLayers
-from scenarios._metrics import measure
-from scenarios._recordings import Recording, read_recordings
-from scenarios._scenario import Scenario
-from scenarios._trace import Trace
+from scenarios.episodes.drivers import find_driver
+from scenarios.episodes.layers import SafetyLayers
+from scenarios.episodes.loop import run_episode
+from scenarios.evaluation.campaign import compare
+from scenarios.evaluation.comparison import Comparison
+from scenarios.evaluation.metrics import measure
+from scenarios.formats.recordings import Recording, read_recordings
+from scenarios.formats.scenario import Scenario
+from scenarios.formats.trace import Trace
+from scenarios.suites.catalogue import ScenarioSource, find_scenario
+from shields.baselines.aeb import EmergencyBrake
 
 __all__ = [
     "Comparison",

@@ -8,10 +8,10 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from shields._documents import Number, Section, parse_versioned_json, validate
-from shields._files import StrPath, read_text, write_text
-from shields._types import Floats
+from shields.arrays import Floats
 from shields.layer import CarBody
+from shields.storage.documents import Number, Section, parse_versioned_json, validate
+from shields.storage.files import StrPath, read_text, write_text
 
 _FORMAT, _VERSION = "roadshield car model", 1
 MAX_STOPPING_TIME = 180.0

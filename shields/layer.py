@@ -11,12 +11,14 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from shields._types import Floats, Ints
+from shields.arrays import Floats, Ints
 from shields.errors import InputError
 
 Kind = Literal["adult", "elder", "child"]
 KINDS: tuple[Kind, ...] = ("adult", "elder", "child")
 
+TICK = 0.05
+"""The time between two decisions of an episode, in seconds."""
 PEDESTRIAN_RADIUS = 0.3
 MOVING_SPEED = 0.1
 """Contact is a collision when the car is faster than this, in m/s."""

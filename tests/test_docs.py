@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from fmu_abstraction._car_file import CarFile
+from fmu_abstraction.fmi.car_file import CarFile
 from roadshield.cli import main
 from scenarios import Scenario
-from shields._documents import read_toml, validate
+from shields.storage.documents import read_toml, validate
 from tests.builders import needs_carla
 
 ROOT = Path(__file__).parents[1]

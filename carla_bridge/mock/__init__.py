@@ -1,5 +1,5 @@
 """A stand-in for the CARLA server that the real client can talk to. It needs no GPU."""
 
-from carla_bridge.mock._process import MockServer
+from carla_bridge.mock.process import MockServer
 
 __all__ = ["MockServer"]

@@ -5,8 +5,8 @@ import os
 import sys
 import threading
 
-from carla_bridge.mock._options import MockOptions
-from carla_bridge.mock._server import Server
+from carla_bridge.mock.options import MockOptions
+from carla_bridge.mock.server import Server
 from shields.errors import InputError
 
 

@@ -7,7 +7,7 @@ from shields.errors import InputError
 if not find_spec("gymnasium"):
     raise InputError("scenarios.learning needs Gymnasium; install roadshield's 'rl' extra")
 
-from scenarios.learning._environment import PEDALS, DrivingEnv, features
-from scenarios.learning._wrappers import PostShieldWrapper, PreShieldWrapper
+from scenarios.learning.environment import PEDALS, DrivingEnv, features
+from scenarios.learning.wrappers import PostShieldWrapper, PreShieldWrapper
 
 __all__ = ["PEDALS", "DrivingEnv", "PostShieldWrapper", "PreShieldWrapper", "features"]

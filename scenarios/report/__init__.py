@@ -1,5 +1,5 @@
 """One self-contained HTML file about a comparison."""
 
-from scenarios.report._page import render_report
+from scenarios.report.page import render_report
 
 __all__ = ["render_report"]

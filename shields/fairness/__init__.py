@@ -7,8 +7,8 @@
 0.0
 """
 
-from shields.fairness._inputs import Inputs
-from shields.fairness._requirement import Counts, Requirement
-from shields.fairness._shield import FairnessShield, Period
+from shields.fairness.inputs import Inputs
+from shields.fairness.requirement import Counts, Requirement
+from shields.fairness.shield import FairnessShield, Period
 
 __all__ = ["Counts", "FairnessShield", "Inputs", "Period", "Requirement"]

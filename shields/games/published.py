@@ -6,8 +6,8 @@ brake, coast or accelerate (actions 0, 1, 2) at 2 m/s². Distances round to the 
 
 import numpy as np
 
-from shields._types import Flags, Ints
-from shields.games._game import SafetyGame
+from shields.arrays import Flags, Ints
+from shields.games.game import SafetyGame
 
 DISTANCES, SPEEDS = 51, 21
 CAR_STATES = DISTANCES * SPEEDS

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from shields._documents import suggest
-from shields._kernels import kernel
-from shields._types import Flags, Floats, Ints
+from shields.arrays import Flags, Floats, Ints
 from shields.errors import InputError
-from shields.intention._investigation import Case
+from shields.intention.investigation import Case
+from shields.kernels import kernel
 from shields.mdp import Mdp
+from shields.storage.documents import suggest
 
 BRAKE, COAST, ACCELERATE = range(3)
 SHAPE = (61, 6, 21, 16)

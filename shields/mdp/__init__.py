@@ -8,10 +8,10 @@
 [0]
 """
 
-from shields.mdp._drn import read_drn, write_drn
-from shields.mdp._model import Mdp
-from shields.mdp._probabilities import action_risks, avoidance, reachability
-from shields.mdp._shields import BudgetShield, ThresholdShield
+from shields.mdp.drn import read_drn, write_drn
+from shields.mdp.model import Mdp
+from shields.mdp.probabilities import action_risks, avoidance, reachability
+from shields.mdp.shields import BudgetShield, ThresholdShield
 
 __all__ = [
     "BudgetShield",

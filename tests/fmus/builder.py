@@ -6,7 +6,7 @@ from pathlib import Path
 
 import fmpy
 
-from fmu_abstraction._compiler import compile_library
+from fmu_abstraction.fmi.compiler import compile_library
 
 SOURCE = Path(__file__).with_name("vehicle.c")
 MACROS = {

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shields.pedestrian._choice import (
+from shields.pedestrian.choice import (
     HOLD,
     LEAST_RISK,
     NEAREST_SAFE,

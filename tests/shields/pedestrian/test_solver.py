@@ -7,9 +7,9 @@ from scipy.stats import norm
 from benchmarks.storm_model import check, largest_difference, storm_model
 from shields import InputError
 from shields.pedestrian import RANDOM_WALK, ShieldSettings, synthesise
-from shields.pedestrian._motion import axis_chain, axis_moves
-from shields.pedestrian._product import build_product
-from shields.pedestrian._solver import solve
+from shields.pedestrian.model.motion import axis_chain, axis_moves
+from shields.pedestrian.model.product import build_product
+from shields.pedestrian.model.solver import solve
 
 
 @pytest.fixture(scope="module", params=[ShieldSettings(), RANDOM_WALK], ids=lambda s: s.model)

@@ -1,0 +1,230 @@
+"""The shield for users' own CARLA scripts."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from carla_bridge.client.actors import RoadUsers, RoadUserTracker
+from carla_bridge.client.car import CarlaCar, CarState, pedal_of
+from carla_bridge.client.connection import failures_named, import_carla
+from carla_bridge.client.drawing import draw_decision
+from carla_bridge.client.surroundings import Surroundings
+from shields.car_model import CarModel
+from shields.driving.slope import Downhill
+from shields.errors import InputError
+from shields.games import GameShield
+from shields.guard.brake_monitor import BrakeMonitor
+from shields.layer import (
+    MAX_OBSERVATION_AGE,
+    MOVING_SPEED,
+    Decision,
+    Observation,
+    Pedestrians,
+    SafetyLayer,
+    brake_in_doubt,
+    check_delay,
+)
+from shields.pedestrian import RiskTables, cached_tables
+from shields.pedestrian.budget import pedestrian_shield
+from shields.storage.documents import suggest
+from shields.storage.files import StrPath
+
+# The reference car's model ships ready-made, so that this class needs no C compiler.
+DEFAULT_CAR = Path(__file__).parents[1] / "default_car.json"
+
+_LAYERS = ("shield", "game")
+
+
+class VehicleShield:
+    """Filters a CARLA vehicle's controls, so that it does not hit walkers or cyclists.
+
+        shield = VehicleShield(world, vehicle)
+        vehicle.apply_control(shield.filter(agent.run_step()))
+
+    `car` is a car model from `roadshield calibrate`, and `shield` a file from `roadshield build`.
+    `safety="game"` guards crossing cars too. `delay` holds back what it sees of the others.
+    `risk_budget` caps the risk that the driver may add in each encounter.
+    With `draw`, each decision is drawn in the world. It never ticks, and changes no settings.
+    """
+
+    def __init__(
+        self,
+        world: Any,
+        vehicle: Any,
+        *,
+        car: StrPath | CarModel | None = None,
+        shield: StrPath | RiskTables | None = None,
+        threshold: float | None = None,
+        risk_budget: float | None = None,
+        safety: str = "shield",
+        delay: float = 0.0,
+        draw: bool = False,
+    ) -> None:
+        self._carla, self._world, self._draws = import_carla(), world, draw
+        if not isinstance(world, self._carla.World) or not isinstance(vehicle, self._carla.Vehicle):
+            raise InputError(f"expected a carla.World and a carla.Vehicle, got {world}, {vehicle}")
+        if safety not in _LAYERS:
+            raise InputError(f"unknown safety layer '{safety}'; {suggest(safety, _LAYERS)}")
+        self._delay = check_delay(delay)
+        model = car if car is None or isinstance(car, CarModel) else CarModel.load(car)
+        tables = (
+            shield if shield is None or isinstance(shield, RiskTables) else RiskTables.load(shield)
+        )
+        if tables:
+            tables.check_built_from(model)
+        self._model = model = tables.car if tables else model or CarModel.load(DEFAULT_CAR)
+        with failures_named("reading the vehicle and the map"):
+            self._car = CarlaCar(vehicle)
+            self._surroundings = Surroundings(self._carla, world.get_map(), self._car.body.length)
+        self._layers: dict[int, SafetyLayer]
+        """By the way that the car moves: 1 forwards, −1 backwards."""
+        if safety == "game":
+            self._layers = {way: GameShield(model, delay, body=self._car.body) for way in (1, -1)}
+        else:
+            tables, room = tables or cached_tables(model), model.excess(self._car.body)
+            self._layers = dict.fromkeys(
+                (1, -1),
+                pedestrian_shield(tables, threshold, risk_budget, clearance=room, delay=delay),
+            )
+        self._downhill, self._brakes = Downhill(model), BrakeMonitor(model)
+        self._tracker = RoadUserTracker(world, vehicle.id, with_cars=safety == "game")
+        self._sightings: deque[tuple[float, RoadUsers]] = deque()
+        self._frame, self._time, self._speed = -1, math.nan, 0.0
+        self._acceleration, self._interval, self._frame_seen_at = 0.0, 0.0, 0.0
+        self._seen: tuple[CarState, RoadUsers] | None = None
+        self.last_decision: Decision | None = None
+        """Its pedals are signed: positive is throttle in the selected gear, negative is brake."""
+        # The kernels load on first use, which must not happen while the car is moving.
+        self._layers[1].decide(Observation(0.0, 0.0, 0.0, 0.0, 0.0, Pedestrians(), time=-1.0), 0.0)
+
+    def filter(self, control: Any, path: Sequence[Any] | None = None) -> Any:
+        """A new `carla.VehicleControl` with safe pedals; steering, gear and hand brake are kept.
+
+        `path` is where the driver is heading, as `carla.Location`s or waypoints. Without it the
+        shield guards both the arc that the steering gives and the lanes that the car is following.
+        """
+        requested = pedal_of(control)
+        self._seen = None
+        try:
+            decision = self._decide(control, requested, path)
+        except RuntimeError as error:
+            decision = brake_in_doubt("shield", f"the server does not answer ({error})", requested)
+        self.last_decision = decision
+        if self._draws:
+            self.draw()
+        steer = min(max(control.steer, -1.0), 1.0) if math.isfinite(control.steer) else 0.0
+        return self._carla.VehicleControl(
+            throttle=max(0.0, float(decision.pedal)),
+            steer=steer,
+            brake=max(0.0, -float(decision.pedal)),
+            hand_brake=control.hand_brake,
+            reverse=control.reverse,
+            manual_gear_shift=control.manual_gear_shift,
+            gear=control.gear,
+        )
+
+    def draw(self) -> None:
+        """Show the last decision with CARLA's debug helper, until about the next one."""
+        if self.last_decision and self._seen:
+            life_time = max(2 * self._interval, 0.1)
+            draw_decision(
+                self._carla, self._world.debug, self.last_decision, *self._seen, life_time
+            )
+
+    def _decide(self, control: Any, requested: float, path: Sequence[Any] | None) -> Decision:
+        snapshot = self._world.get_snapshot()
+        car = self._car.state(snapshot)
+        if car is None:
+            return brake_in_doubt(
+                "shield", "the car is not in the world's last snapshot", requested
+            )
+        elapsed = self._advance_clock(snapshot, car)
+        users = self._tracker.update(snapshot, elapsed)
+        self._seen = car, users
+        if doubt := self._find_doubt(control, requested, elapsed, users):
+            return brake_in_doubt("shield", doubt, requested)
+
+        # The car may roll one way while its gear points the other; then both ways are guarded.
+        gear = -1 if control.reverse or (control.manual_gear_shift and control.gear < 0) else 1
+        rolling = int(math.copysign(1, car.speed)) if abs(car.speed) > MOVING_SPEED else gear
+        decisions: list[Decision] = []
+        held = self._hold_back(users, elapsed)
+        for way in {gear, rolling}:
+            pedal = requested if way == gear else min(requested, 0.0)
+            decisions += self._decisions(car, way, control.steer, pedal, held, path)
+        if overruling := [decision for decision in decisions if decision.reason]:
+            chosen = min(overruling, key=lambda decision: decision.pedal)
+            decision = replace(chosen, requested_pedal=requested)
+        else:
+            chosen = max(decisions, key=lambda decision: decision.requested_risk or 0.0)
+            decision = replace(chosen, pedal=requested, requested_pedal=requested)
+
+        if elapsed > 0:
+            downhill = rolling * car.pitch < -0.02  # gravity is allowed for, and is no fault
+            pedal = 0.0 if downhill or elapsed > self._model.time_step else decision.pedal
+            self._brakes.watch(elapsed, abs(car.speed), rolling * self._acceleration, pedal)
+        return decision
+
+    def _advance_clock(self, snapshot: Any, car: CarState) -> float:
+        """The simulated time since the last call, by the snapshots' own clock."""
+        if snapshot.frame == self._frame:
+            return 0.0
+        now = snapshot.timestamp.elapsed_seconds
+        elapsed = now - self._time if now > self._time else 0.0
+        self._acceleration = (car.speed - self._speed) / elapsed if elapsed else 0.0
+        self._frame, self._time, self._speed = snapshot.frame, now, car.speed
+        self._interval, self._frame_seen_at = elapsed, time.monotonic()
+        return elapsed
+
+    def _find_doubt(self, control: Any, requested: float, elapsed: float, users: RoadUsers) -> str:
+        if math.isnan(requested) or not math.isfinite(control.steer):
+            return "the control is not a number"
+        if (users.names or users.cars.names) and self._interval > self._model.time_step + 1e-3:
+            return (
+                f"{self._interval:.2f} s passed since the last control, but the shield must be "
+                f"asked at least every {self._model.time_step:g} s"
+            )
+        waited = time.monotonic() - self._frame_seen_at
+        is_old = elapsed == 0 and waited > MAX_OBSERVATION_AGE
+        if is_old and not self._world.get_settings().synchronous_mode:
+            return f"the observation is stale: no new frame for {waited:.2f} s"
+        return ""
+
+    def _hold_back(self, users: RoadUsers, elapsed: float) -> tuple[RoadUsers, float]:
+        """The oldest sighting that is within the delay, and its age."""
+        if elapsed > 0:
+            self._sightings.append((self._time, users))
+        else:  # the first call, the same frame again, or a clock that was reset
+            kept = [entry for entry in self._sightings if entry[0] < self._time]
+            self._sightings = deque([*kept, (self._time, users)])
+        while self._time - self._sightings[0][0] > self._delay + 1e-7:
+            self._sightings.popleft()
+        then, users = self._sightings[0]
+        return users, self._time - then
+
+    def _decisions(
+        self,
+        car: CarState,
+        way: int,
+        steer: float,
+        pedal: float,
+        held: tuple[RoadUsers, float],
+        path: Sequence[Any] | None,
+    ) -> Iterator[Decision]:
+        """One for each path that the car may take, forwards (`way` 1) or backwards (−1)."""
+        turned = math.pi * (way < 0)
+        car = car._replace(
+            heading=car.heading + turned, pitch=way * car.pitch, speed=max(way * car.speed, 0.0)
+        )
+        curvature = way * math.tan(self._car.wheel_angle(steer, car.speed)) / self._car.wheelbase
+        views = self._surroundings.observe(car, curvature, held[0], path if way > 0 else None)
+        layer = self._layers[way]
+        for view in views[:1] if isinstance(layer, GameShield) else views:  # a game keeps one plan
+            seen = replace(
+                view, acceleration=way * self._acceleration, age=held[1], time=self._time
+            )
+            yield self._downhill.decide(layer, seen, pedal, car.pitch)

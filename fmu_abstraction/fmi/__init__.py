@@ -1,0 +1,1 @@
+"""Loads any FMU, and wires it up as its car file says."""

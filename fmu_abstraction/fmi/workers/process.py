@@ -1,0 +1,95 @@
+"""This side of a worker: it starts one, asks it, and reports its death as an error."""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from fmu_abstraction.fmi.package import Library
+from fmu_abstraction.fmi.wired_car import Handling
+from fmu_abstraction.fmi.wiring import Wiring
+from fmu_abstraction.fmi.workers.program import CAN_FORK, death_error
+from shields.errors import SimulationError
+
+_Result = TypeVar("_Result")
+
+_PROGRAM = "from fmu_abstraction.fmi.workers.program import main; main()"
+
+
+class Worker:
+    def __init__(self, library: Library, wiring: Wiring, timeout: float) -> None:
+        self._library, self._wiring, self._timeout = library, wiring, timeout
+        self._process: subprocess.Popen[bytes] | None = None
+        self._is_closed = False
+
+    def begin(self, handling: Handling) -> None:
+        """Load the FMU into a process that has never run it."""
+        if self._process and CAN_FORK:
+            self._ask(None)
+        else:
+            self._stop()
+            self._spawn()
+        self._ask((self._timeout, self._library, self._wiring, handling))
+
+    def call(self, function: Callable[..., _Result], *arguments: object) -> _Result:
+        """The function's first argument is the worker's `WiredCar`."""
+        result: _Result = self._ask((function, *arguments))
+        return result
+
+    def _spawn(self) -> None:
+        if self._is_closed:
+            raise SimulationError("the FMU is closed")
+        paths = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _PROGRAM, str(os.getpid())],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            cwd=self._library.folder,  # the files that an FMU writes go when the folder does
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"},
+            start_new_session=True,
+        )
+        self._ask()
+
+    def _ask(self, *requests: object) -> Any:
+        process = self._process
+        if not (process and process.stdin and process.stdout):
+            raise SimulationError("the FMU is not running; start it first")
+        try:
+            for request in requests:
+                process.stdin.write(pickle.dumps(request))
+                process.stdin.flush()
+            outcome, value = pickle.load(process.stdout)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            self.kill()
+            outcome, value = "died", process.wait()
+        except BaseException:  # after Ctrl-C, the next reply would answer the wrong request
+            self._stop()
+            raise
+        if outcome == "died":
+            self._stop()
+            raise death_error(value, self._timeout)
+        if outcome == "raised":
+            raise value
+        return value
+
+    def kill(self) -> None:
+        """Ends a call that another thread is waiting for."""
+        if process := self._process:
+            with suppress(OSError):
+                os.killpg(process.pid, signal.SIGKILL) if CAN_FORK else process.kill()
+
+    def _stop(self) -> None:
+        self.kill()
+        process, self._process = self._process, None
+        if process:
+            with suppress(OSError), process:
+                pass
+
+    def close(self) -> None:
+        self._is_closed = True
+        self._stop()

@@ -1,0 +1,1 @@
+"""The reference car: its C source, its build and its driver."""

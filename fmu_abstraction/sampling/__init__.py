@@ -1,0 +1,1 @@
+"""Probes a vehicle, fits its car model and validates that."""

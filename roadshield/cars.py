@@ -1,0 +1,66 @@
+"""What `--car` names: a car file, whose FMU also drives, or only a car model."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from roadshield.terminal import Bars, note
+
+if TYPE_CHECKING:
+    from fmu_abstraction import VehicleFmu
+    from shields import CarModel
+
+Car = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="A car file (.toml) or a car model. [default: the reference car]"
+    ),
+]
+
+
+@dataclass(frozen=True)
+class ChosenCar:
+    vehicle: "VehicleFmu | None" = None
+    given: "CarModel | None" = None
+
+    def model(self, bars: Bars) -> "CarModel":
+        from fmu_abstraction import cached_model, reference_model
+
+        if self.vehicle:
+            return cached_model(self.vehicle, progress=bars("Sampling the FMU"))
+        return self.given or reference_model(progress=bars("Sampling the FMU"))
+
+    def warn_if_foreign(self, believed: "CarModel", reference_drives: bool) -> None:
+        """A run with the wrong car is a fair experiment, but must not happen unnoticed."""
+        if self.vehicle and not self.vehicle.is_modelled_by(believed):
+            note(
+                f"Warning: the shield and the car do not belong together: it was built for another "
+                f"car model ('{believed.name}') than that of '{self.vehicle.name}', which drives"
+            )
+        elif (
+            not self.vehicle and reference_drives and believed.source.get("fmu") != "Reference car"
+        ):
+            note(
+                f"Warning: the shield is for '{believed.name}', but the reference car drives; "
+                "to drive another FMU, give its car file as --car"
+            )
+
+
+@contextmanager
+def open_car(path: Path | None) -> Iterator[ChosenCar]:
+    from fmu_abstraction import VehicleFmu
+    from shields import CarModel
+
+    if path and path.suffix.lower() in (".toml", ".fmu"):
+        with VehicleFmu(path) as vehicle:
+            yield ChosenCar(vehicle)
+    else:
+        model = CarModel.load(path) if path else None
+        if model and isinstance(remarks := model.source.get("warnings"), list):
+            for remark in remarks:
+                note(f"Warning: {path}, when it was sampled: {remark}")
+        yield ChosenCar(given=model)

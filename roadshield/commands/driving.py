@@ -1,0 +1,272 @@
+"""The commands that drive scenarios."""
+
+import inspect
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from roadshield.commands.models import Workers
+from roadshield.options import (
+    LAYERS,
+    Driving,
+    FailOnCollision,
+    Prepared,
+    Safety,
+    ScenarioName,
+    Seed,
+    with_driving_options,
+)
+from roadshield.terminal import Json, note, print_json, print_table
+
+if TYPE_CHECKING:
+    from scenarios import Comparison, Trace
+
+_USUAL_LAYERS = ("none", "aeb", "shield", "shield+aeb", "random-walk")
+_DEFAULT_EPISODES, _SHOWN_FAILURES = 20, 3
+_REPORT_FILES = ("report.html", "results.json", "episodes.csv")
+_THRESHOLDS = (0.5, 0.9, 0.97, 0.99, 0.995, 0.9982, 0.9995)
+
+Episodes = Annotated[
+    int | None, typer.Option(min=1, max=1_000_000, help="[default: 20; all of a suite or file]")
+]
+Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
+
+
+def demo(
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="DIR", help="The folder for the report.")
+    ] = Path("roadshield-demo"),
+) -> None:
+    """Run the whole pipeline on the reference car, and write a report."""
+    inspect.unwrap(compare)(Driving(), "valet", output=output)
+
+
+@with_driving_options
+def run(
+    options: Driving,
+    scenario: ScenarioName,
+    safety: Safety = "shield",
+    seed: Seed = 0,
+    trace: Annotated[Path | None, typer.Option(help="Write every tick to this CSV file.")] = None,
+    as_json: Json = False,
+    fail_on_collision: FailOnCollision = False,
+) -> None:
+    """Drive one episode."""
+    from scenarios import find_driver, measure, run_episode
+    from scenarios.evaluation.metrics import METRICS, collisions
+    from shields.storage.files import check_outputs
+
+    check_outputs([trace], inputs=[Path(scenario), options.car, options.shield])
+    with options.prepare(scenario, [safety]) as ready:
+        episode = ready.source(seed)
+        if any(len(car.track) > 1 for car in episode.cars) and safety not in ("game", "none"):
+            note(f"Warning: '{safety}' guards only pedestrians; for other cars, use --safety game")
+        with options.simulators().simulator(ready.car.vehicle) as simulator:
+            layer, keep = ready.layers.make(safety, simulator.body), partial(_keep, path=trace)
+            driver = find_driver(options.driver)
+            record = run_episode(
+                episode, simulator, layer, driver=driver, delay=options.delay, on_abort=keep
+            )
+            keep(record)
+    metrics = measure(record)
+    if as_json:
+        about = {"scenario": episode.name, "safety": safety, "seed": seed, "delay": options.delay}
+        print_json({**about, "collisions": collisions(metrics), **metrics})
+    else:
+        rows = [(metric.title, metric.show(metrics[key])) for key, metric in METRICS.items()]
+        print_table(f"{episode.name}, seed {seed}", ("", safety), rows)
+    if fail_on_collision and collisions(metrics):
+        raise typer.Exit(1)
+
+
+@with_driving_options
+def compare(
+    options: Driving,
+    scenario: ScenarioName,
+    safety: Annotated[
+        list[str] | None,
+        typer.Option(help=f"Any of {LAYERS}; repeat it. [default: the usual ones]"),
+    ] = None,
+    episodes: Episodes = None,
+    seed: Seed = 0,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "-o", "--output", metavar="DIR", help="For the results and a report; resumes."
+        ),
+    ] = None,
+    junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
+    as_json: Json = False,
+    fail_on_collision: FailOnCollision = False,
+    workers: Workers = None,
+    cluster: Cluster = None,
+) -> None:
+    """Drive the same episodes under several safety layers."""
+    from scenarios.evaluation.junit import junit_xml
+    from shields.storage.files import check_outputs, write_text
+
+    extra = {"crossing": ["game"], "crosswalk": ["game"], "ncap": ["brake"]}.get(scenario, [])
+    names = safety or [*_USUAL_LAYERS, *extra]
+    files = [output / name for name in _REPORT_FILES] if output else []
+    check_outputs([*files, junit], [Path(scenario), options.car, options.shield])
+    with options.prepare(scenario, names) as ready:
+
+        def write(comparison: "Comparison") -> None:
+            if junit:
+                write_text(junit, junit_xml(comparison))
+            if output:
+                write_text(files[1], json.dumps(comparison.summary(), indent=2) + "\n")
+                _write_report(comparison, options, ready, files[0])
+
+        summary = _campaign(
+            options, ready, scenario, names, episodes, seed, workers, cluster, output, write
+        ).summary()
+    if as_json:
+        print_json(summary)
+    else:
+        _print_comparison(summary)
+    if output:
+        note(f"\nWrote {files[0]}")
+    if fail_on_collision and any(layer["collisions"] for layer in summary["results"].values()):
+        raise typer.Exit(1)
+
+
+@with_driving_options
+def sweep(
+    options: Driving,
+    scenario: ScenarioName,
+    output: Annotated[
+        Path, typer.Option("-o", "--output", help="The plot to write, as PNG.")
+    ] = Path("sweep.png"),
+    thresholds: Annotated[str, typer.Option(help="Between commas.")] = ",".join(
+        map(str, _THRESHOLDS)
+    ),
+    safety: Annotated[str, typer.Option(help="shield, shield+aeb or random-walk.")] = "shield",
+    episodes: Episodes = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+    workers: Workers = None,
+    cluster: Cluster = None,
+) -> None:
+    """Plot a shield's safety against its progress, over a range of thresholds."""
+    from roadshield.terminal import parse_numbers
+    from scenarios.episodes.layers import model_of
+    from scenarios.report.plots import save_figure, sweep_figure
+    from shields import InputError
+    from shields.storage.files import check_outputs
+
+    chosen = parse_numbers("--thresholds", thresholds, 0, 1)
+    if not model_of(safety) or options.threshold is not None:
+        raise InputError("expected --safety shield, shield+aeb or random-walk, and no --threshold")
+    check_outputs([output], [Path(scenario), options.car, options.shield])
+    results = {}
+    for threshold in chosen:
+        each = replace(options, threshold=threshold)
+        with each.prepare(scenario, [safety]) as ready:
+            comparison = _campaign(
+                each, ready, scenario, [safety], episodes, seed, workers, cluster
+            )
+        results[threshold] = comparison.summary()["results"][safety]
+    save_figure(sweep_figure(results), output)
+    if as_json:
+        print_json({"results": [{"threshold": key, **result} for key, result in results.items()]})
+    else:
+        rows = [
+            (
+                f"{key:g}",
+                f"{each['collisions']}/{each['episodes']}",
+                f"{each['progress_m']['mean']:.1f}",
+            )
+            for key, each in results.items()
+        ]
+        print_table(comparison.title, ("Threshold", "Collisions", "Progress (m)"), rows)
+    note(f"\nWrote {output}")
+
+
+def _campaign(
+    options: Driving,
+    ready: Prepared,
+    scenario: str,
+    names: list[str],
+    episodes: int | None,
+    seed: int,
+    workers: int | None,
+    cluster: str | None,
+    folder: Path | None = None,
+    on_complete: Callable[["Comparison"], None] | None = None,
+) -> "Comparison":
+    import scenarios
+    from shields import InputError
+
+    if options.sim == "carla" and (cluster or (workers or 1) > 1):
+        raise InputError("--sim carla: one server drives one episode at a time, so use one worker")
+    size, perception = ready.source.size, ready.source(seed).perception
+    if size and (episodes or 0) > size and not (perception.noise or perception.dropout):
+        note(f"Warning: the episodes repeat after {size}, so the intervals may be too narrow")
+    car_file = options.car.absolute() if options.car and ready.car.vehicle else None
+
+    def replay_command(layer: str, seed: int) -> str:
+        if files := ready.source.files:  # by name, as a file's number changes with its folder
+            round_number, index = divmod(seed, len(files))
+            return options.command(str(Path(scenario) / files[index].name), layer, round_number)
+        return options.command(scenario, layer, seed)
+
+    return scenarios.compare(
+        ready.source,
+        names,
+        range(seed, seed + (episodes or ready.source.size or _DEFAULT_EPISODES)),
+        partial(options.simulators().simulator_with, car_file),
+        ready.layers,
+        driver=options.driver,
+        delay=options.delay,
+        workers=1 if workers is None and options.sim != "headless" else workers,
+        cluster=cluster,
+        log=folder and folder / _REPORT_FILES[2],
+        replay_command=replay_command,
+        progress=ready.bars("Driving"),
+        on_abort=partial(_keep, path=folder and folder / "interrupted.csv"),
+        on_complete=on_complete,
+    )
+
+
+def _print_comparison(summary: dict[str, Any]) -> None:
+    from scenarios.evaluation.table import comparison_rows, impact_grids
+
+    results = summary["results"]
+    count = next(iter(results.values()))["episodes"]
+    rows = [(row.label, *map(" ".join, row.cells)) for row in comparison_rows(results)]
+    basis = f"{count} episodes, with 95% intervals" if count > 1 else "one episode"
+    print_table(f"{summary['scenario']}: {basis}", ("", *results), rows)
+    for layer, (header, *grid) in impact_grids(results).items():
+        print()
+        print_table(f"Impact speeds in km/h under '{layer}'; · is no impact", header, grid)
+    for layer, result in results.items():
+        if result["failures"] and (layer != "none" or len(results) == 1):
+            print(f"\nTo replay collisions under '{layer}':")
+            for failure in result["failures"][:_SHOWN_FAILURES]:
+                print(f"  {failure['replay']}")
+
+
+def _keep(trace: "Trace", path: Path | None) -> None:
+    if path:
+        trace.save(path)
+        note(f"Wrote {path}, up to {trace['t'][-1]:.2f} s")
+
+
+def _write_report(comparison: "Comparison", options: Driving, ready: Prepared, path: Path) -> None:
+    from fmu_abstraction import ReferenceCar, validate_car_model
+    from scenarios.report import render_report
+    from shields.storage.files import write_text
+
+    validation = None
+    if ready.car.vehicle:
+        validation = validate_car_model(ready.layers.car, ready.car.vehicle)
+    elif options.simulators().is_reference_car:
+        with ReferenceCar() as vehicle:
+            validation = validate_car_model(ready.layers.car, vehicle)
+    write_text(path, render_report(comparison, ready.layers, validation))

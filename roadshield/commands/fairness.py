@@ -1,0 +1,200 @@
+"""The commands for fairness shields."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from roadshield.terminal import Json, note, parse_numbers, print_json, print_table, progress_bars
+
+if TYPE_CHECKING:
+    from shields.fairness import Requirement
+
+app = typer.Typer(
+    help="Keep a stream of yes/no decisions fair to two groups.", no_args_is_help=True
+)
+
+Horizon = Annotated[int | None, typer.Option(help="Decisions per period.")]
+Threshold = Annotated[
+    float | None,
+    typer.Option(help="The largest gap in rates; for disparate impact, the least ratio."),
+]
+Criterion = Annotated[
+    str | None,
+    typer.Option(help="demographic-parity (default), equal-opportunity or disparate-impact."),
+]
+Method = Annotated[
+    str | None, typer.Option(help="static-fair (default), bounded-welfare or dynamic.")
+]
+Welfare = Annotated[
+    str | None, typer.Option(metavar="LOW,HIGH", help="For bounded-welfare: the rates.")
+]
+Costs = Annotated[str | None, typer.Option(help="Take inputs as uniform, with these costs.")]
+
+
+@app.command()
+def build(
+    horizon: Horizon = None,
+    threshold: Threshold = None,
+    criterion: Criterion = None,
+    method: Method = None,
+    welfare: Welfare = None,
+    costs: Costs = None,
+    data: Annotated[
+        Path | None, typer.Option(help="Or estimate the inputs from these requests.")
+    ] = None,
+    groups: Annotated[
+        str | None, typer.Option(metavar="ONE,OTHER", help="[default: those of its first table]")
+    ] = None,
+    output: Annotated[Path | None, typer.Option("-o", "--output", help="Save the shield.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Solve a fairness shield, and tell its expected cost per period."""
+    from shields import InputError
+    from shields.fairness import FairnessShield, Inputs
+    from shields.fairness.requests import read_requests
+    from shields.storage.files import check_outputs
+
+    need = _requirement(horizon, threshold, criterion, method, welfare)
+    check_outputs([output], [data])
+    if data and costs is not None:
+        raise InputError("expected --costs or --data, not both")
+    one, _, other = (name.strip() for name in ("a,b" if groups is None else groups).partition(","))
+    if not (one and other) or "," in other:
+        raise InputError(f"--groups: expected two names with a comma between, got '{groups}'")
+    if data:
+        requests = read_requests(data, need.needs_labels, (one, other) if groups else None)
+        shield = FairnessShield(need, requests.inputs(), requests.groups)
+    else:
+        inputs = Inputs.uniform(parse_numbers("--costs", "1" if costs is None else costs, 0, 1e12))
+        shield = FairnessShield(need, inputs, (one, other))
+    results = {
+        "expected_cost": shield.expected_cost,
+        "states": need.states,
+        "assumption_chance": shield.assumption_chance,
+    }
+    if output:
+        shield.save(output)
+        note(f"Wrote {output}")
+    if as_json:
+        print_json(need.model_dump() | results)
+    else:
+        _print(need, results)
+
+
+@app.command()
+def apply(
+    requests: Annotated[
+        Path, typer.Argument(help="Group, recommendation or score, cost and label.")
+    ],
+    output: Annotated[
+        Path, typer.Option("-o", "--output", help="The decisions, as CSV; the plot goes beside it.")
+    ] = Path("decisions.csv"),
+    shield: Annotated[
+        Path | None, typer.Option(help="From 'fair build' or --save, in place of the rest.")
+    ] = None,
+    horizon: Horizon = None,
+    threshold: Threshold = None,
+    criterion: Criterion = None,
+    method: Method = None,
+    welfare: Welfare = None,
+    costs: Costs = None,
+    save: Annotated[
+        Path | None, typer.Option(help="Save the shield and its counters afterwards.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Shield a table of requests, in its order. By default the inputs are estimated from it."""
+    from scenarios.report.plots import bias_figure, save_figure
+    from shields import InputError
+    from shields.fairness import FairnessShield, Inputs
+    from shields.fairness.requests import apply_shield, read_requests
+    from shields.storage.files import check_outputs, write_text
+
+    plot = output.parent / f"{output.stem}.png"
+    settings = (horizon, threshold, criterion, method, welfare)
+    check_outputs([output, plot, save], [requests])
+    check_outputs([output, plot], [shield])
+    if shield:
+        if any(each is not None for each in (*settings, costs)):
+            raise InputError(
+                "--shield holds the requirement and the costs; leave those options out"
+            )
+        guard = FairnessShield.load(shield)
+        # A shield from uniform inputs takes its groups' names from its first table.
+        is_unnamed = guard.groups == ("a", "b") and not any(guard.counts)
+        table = read_requests(
+            requests, guard.requirement.needs_labels, None if is_unnamed else guard.groups
+        )
+        guard.groups = table.groups
+    else:
+        need = _requirement(*settings)
+        table = read_requests(requests, need.needs_labels)
+        inputs = (
+            table.inputs()
+            if costs is None
+            else Inputs.uniform(parse_numbers("--costs", costs, 0, 1e12))
+        )
+        guard = FairnessShield(need, inputs, table.groups)
+    with progress_bars() as bars:
+        shielded = apply_shield(guard, table, bars("Deciding"))
+    write_text(output, shielded.csv_text())
+    save_figure(bias_figure(shielded), plot)
+    if save:
+        guard.save(save)
+    summary = shielded.summary()
+    if as_json:
+        print_json(summary)
+    else:
+        periods = summary.pop("periods")
+        fair, held = (
+            sum(period[key] for period in periods) for key in ("is_fair", "assumption_held")
+        )
+        counted = {
+            "complete_periods": len(periods),
+            "fair_at_their_end": fair,
+            "assumption_held": held,
+        }
+        _print(guard.requirement, summary | counted)
+    note(f"\nWrote {output} and {plot}")
+
+
+def _requirement(
+    horizon: int | None,
+    threshold: float | None,
+    criterion: str | None,
+    method: str | None,
+    welfare: str | None,
+) -> "Requirement":
+    from shields import InputError
+    from shields.fairness import Requirement
+    from shields.storage.documents import validate
+
+    bounds = None if welfare is None else parse_numbers("--welfare", welfare, 0, 1)
+    given = zip(
+        Requirement.model_fields, (horizon, threshold, criterion, method, bounds), strict=True
+    )
+    need = validate(
+        Requirement, {key: value for key, value in given if value is not None}, "options"
+    )
+    if need.welfare and 2 * need.fewest_per_group > need.horizon:
+        raise InputError(
+            f"--welfare: these bounds need {need.fewest_per_group} of each group in a period, and "
+            f"so a horizon of {2 * need.fewest_per_group} or more"
+        )
+    return need
+
+
+def _print(need: "Requirement", results: dict[str, float | None]) -> None:
+    bias = "ratio of rates" if need.criterion == "disparate-impact" else "bias"
+    rows = [
+        (
+            key.replace("_", " ").replace("bias", bias).capitalize(),
+            f"{value:,}" if isinstance(value, int) else f"{value:.4g}",
+        )
+        for key, value in results.items()
+        if value is not None
+    ]
+    print_table(
+        f"{need.criterion}, {need.threshold:g} every {need.horizon}", ("", need.method), rows
+    )

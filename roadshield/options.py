@@ -1,0 +1,191 @@
+"""The options that every driving command has, and what they come to."""
+
+import functools
+import inspect
+import shlex
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
+
+import typer
+
+from roadshield.cars import Car, ChosenCar, open_car
+from roadshield.simulators import (
+    Host,
+    Map,
+    Origin,
+    Port,
+    Sim,
+    SimulatorChoice,
+    Timeout,
+    Twin,
+    Vehicle,
+)
+from roadshield.terminal import Bars, note, progress_bars
+
+if TYPE_CHECKING:
+    from scenarios import SafetyLayers, ScenarioSource
+
+LAYERS = "none, aeb, shield, shield+aeb, random-walk, game, rss or brake"
+
+ScenarioName = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO",
+        help="valet, crossing, crosswalk, ncap, a TOML file or a folder of them.",
+    ),
+]
+Safety = Annotated[str, typer.Option(help=f"One of {LAYERS}.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**63, help="The (first) episode's seed.")]
+FailOnCollision = Annotated[
+    bool, typer.Option("--fail-on-collision", help="Exit with status 1 after any collision.")
+]
+
+
+@dataclass(frozen=True)
+class Driving:
+    """Each field is an option."""
+
+    car: Car = None
+    shield: Annotated[Path | None, typer.Option(metavar="FILE", help="A shield from 'build'.")] = (
+        None
+    )
+    threshold: Annotated[
+        float | None,
+        typer.Option(help="From 0 to 1. [default: 0.9982 for shield, 0.99 for random-walk]"),
+    ] = None
+    absolute: Annotated[
+        bool, typer.Option("--absolute", help="Take the threshold as absolute, not relative.")
+    ] = False
+    risk_budget: Annotated[
+        float | None, typer.Option(help="The most risk a driver may add in one encounter, 0 to 1.")
+    ] = None
+    blind_spots: Annotated[
+        bool, typer.Option("--blind-spots", help="Let the shield slow for what parked cars hide.")
+    ] = False
+    delay: Annotated[
+        float, typer.Option(metavar="SECONDS", help="The safety layer sees the others this late.")
+    ] = 0.0
+    assume_delay: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="Build the layer for this delay. [default: --delay]"),
+    ] = None
+    noise: Annotated[
+        float | None, typer.Option(metavar="METRES", help="σ of each detected position.")
+    ] = None
+    dropout: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Of detections that are lost, 0 to 1.")
+    ] = None
+    driver: Annotated[
+        str,
+        typer.Option(help="path, CARLA's basic or behavior agent, or your own module:callable."),
+    ] = "path"
+    sim: Sim = "headless"
+    host: Host = None
+    port: Port = None
+    timeout: Timeout = None
+    vehicle: Vehicle = None
+    map: Map = None
+    origin: Origin = None
+    twin: Twin = False
+
+    def command(self, scenario: str, safety: str, seed: int) -> str:
+        """The one that drives a single episode with these options."""
+        words = ["roadshield", "run", scenario, "--safety", safety, "--seed", str(seed)]
+        for field in fields(self):
+            value, flag = getattr(self, field.name), f"--{field.name.replace('_', '-')}"
+            is_unused = field.name in ("shield", "risk_budget") and not self._uses_shield(safety)
+            if value != field.default and not is_unused:
+                words += [flag] if value is True else [f"{flag}={value}"]
+        return shlex.join(words)
+
+    @staticmethod
+    def _uses_shield(safety: str) -> bool:
+        return safety in ("shield", "shield+aeb", "random-walk")
+
+    def simulators(self) -> SimulatorChoice:
+        chosen = {field.name: getattr(self, field.name) for field in fields(SimulatorChoice)}
+        return SimulatorChoice(**chosen)
+
+    @contextmanager
+    def prepare(self, scenario: str, names: Sequence[str]) -> Iterator["Prepared"]:
+        """Checks everything, then samples and solves what is lacking, before any server waits."""
+        from scenarios import find_driver, find_scenario
+        from scenarios.episodes.layers import check_layer_names
+
+        self.simulators()
+        check_layer_names(names)
+        find_driver(self.driver)
+        with progress_bars() as bars, open_car(self.car) as car:
+            source = find_scenario(scenario, car.vehicle.body if car.vehicle else None)
+            source = source.perceived(self.noise, self.dropout)
+            yield Prepared(source, self._layers(names, car, bars), car, bars)
+
+    def _layers(self, names: Sequence[str], car: ChosenCar, bars: Bars) -> "SafetyLayers":
+        from scenarios.episodes.layers import SafetyLayers, model_of
+        from shields import InputError
+        from shields.layer import check_delay
+
+        if self.threshold is not None and not 0 <= self.threshold <= 1:
+            raise InputError(f"--threshold: expected a number from 0 to 1, got {self.threshold}")
+        if self.risk_budget is not None and not any(map(model_of, names)):
+            raise InputError(
+                "--risk-budget: no chosen layer would use it; it needs --safety shield"
+            )
+        assumed = self.delay if self.assume_delay is None else self.assume_delay
+        if check_delay(self.delay) > check_delay(assumed):
+            note(
+                f"Warning: a delay of {self.delay:g} s is above the layers' bound of {assumed:g} s"
+            )
+        layers = SafetyLayers(
+            car.given or functools.partial(car.model, bars),
+            self.shield,
+            threshold=self.threshold,
+            relative=not self.absolute,
+            delay=assumed,
+            blind_spots=self.blind_spots,
+            risk_budget=self.risk_budget,
+            progress=bars,
+        )
+        if layers.given_model and layers.given_model not in map(model_of, names):
+            raise InputError(
+                f"{self.shield}: no chosen layer would use it; "
+                f"it needs --safety {layers.given_model}"
+            )
+        if self.shield or car.given:
+            car.warn_if_foreign(layers.car, self.simulators().is_reference_car)
+        layers.prepare(names)
+        return layers
+
+
+@dataclass(frozen=True)
+class Prepared:
+    source: "ScenarioSource"
+    layers: "SafetyLayers"
+    car: ChosenCar
+    bars: Bars
+
+
+def with_driving_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Spreads a command's first parameter, a `Driving`, into the options that Typer shows."""
+    hints = get_type_hints(Driving, include_extras=True)
+    shared = [
+        inspect.Parameter(
+            field.name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=field.default,
+            annotation=hints[field.name],
+        )
+        for field in fields(Driving)
+    ]
+    own = list(inspect.signature(command).parameters.values())[1:]
+
+    @functools.wraps(command)
+    def spread(**given: Any) -> None:
+        command(Driving(**{name: given.pop(name) for name in hints}), **given)
+
+    spread.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+    spread.__annotations__ = {each.name: each.annotation for each in (*own, *shared)}
+    return spread

@@ -1,0 +1,1 @@
+"""The episode loop, with its drivers, its sensor and its safety layers."""

@@ -1,0 +1,151 @@
+"""Drivers by name: the path follower, CARLA's agents, and users' own functions."""
+
+import importlib
+import math
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from carla_bridge import CarlaSimulator, Simulator
+from scenarios.episodes.path_follower import SPEED_GAIN
+from scenarios.formats.route import SPACING, plan_route
+from scenarios.formats.scenario import Scenario
+from shields.arrays import Floats
+from shields.errors import InputError, SimulationError
+from shields.layer import Observation
+from shields.storage.documents import suggest
+
+_AGENTS = {"basic": "BasicAgent", "behavior": "BehaviorAgent"}
+_WAYPOINT_SPACING = 2.0
+
+
+class Request(NamedTuple):
+    pedal: float
+    steering: float
+    on_route: bool = True
+    """Whether a safety layer may count on the car to follow the route."""
+
+
+Driver = Callable[[Observation, Request], Request]
+"""Given what it sees and what the path follower would do, a driver says what it wants."""
+
+DriverMaker = Callable[[Scenario, Simulator], Driver]
+"""Called once per episode, after the simulator's reset."""
+
+
+def follow_path(scenario: Scenario, simulator: Simulator) -> Driver:
+    return lambda observation, suggestion: suggestion
+
+
+def find_driver(name: str) -> DriverMaker:
+    """The driver "path", "basic", "behavior", or a user's "module:callable"."""
+    if name == "path":
+        return follow_path
+    if name in _AGENTS:
+        return _carla_agent(name)
+    if ":" in name:
+        return _users_driver(name)
+    raise InputError(
+        f"unknown driver '{name}'; {suggest(name, ['path', *_AGENTS, 'module:callable'])}"
+    )
+
+
+def queried_driver(name: str, speeds: Floats, requested: Floats) -> Callable[[Observation], float]:
+    """A driver's pedal for any observation. The path follower's speed is read off a trace."""
+    if name in _AGENTS:
+        raise InputError(
+            f"driver '{name}' needs a CARLA world, so it cannot be asked about other states"
+        )
+    drive = find_driver(name)(cast(Scenario, None), cast(Simulator, None))  # neither needs them
+    cruise_speed = float(np.median(speeds + requested / SPEED_GAIN))
+
+    def pedal(seen: Observation) -> float:
+        return drive(seen, Request(_clamped(SPEED_GAIN * (cruise_speed - seen.speed)), 0.0)).pedal
+
+    return pedal
+
+
+def _users_driver(name: str) -> DriverMaker:
+    module, _, attribute = name.partition(":")
+    if (here := str(Path.cwd())) not in sys.path:
+        sys.path.append(here)
+    try:
+        found = getattr(importlib.import_module(module), attribute)
+    except Exception as error:  # importing runs the user's code
+        raise InputError(f"driver '{name}': cannot import it: {error!r}") from None
+    if not callable(found):
+        raise InputError(f"driver '{name}': expected a function or a class")
+
+    def make(scenario: Scenario, simulator: Simulator) -> Driver:
+        policy = _guarded(name, found) if isinstance(found, type) else found
+
+        def drive(observation: Observation, suggestion: Request) -> Request:
+            answer = wanted = _guarded(name, policy, observation)
+            if isinstance(simulator, CarlaSimulator) and hasattr(answer, "throttle"):
+                wanted = simulator.controls(answer)
+            match getattr(wanted, "tolist", lambda: wanted)():
+                case (int() | float()) as pedal if math.isfinite(pedal):
+                    return suggestion._replace(pedal=_clamped(pedal))
+                case [(int() | float()) as pedal, (int() | float()) as steering] if math.isfinite(
+                    pedal + steering
+                ):
+                    return Request(_clamped(pedal), float(steering), on_route=False)
+            raise SimulationError(
+                f"driver '{name}' returned {answer!r}; expected a pedal, or pedal and steering"
+            )
+
+        return drive
+
+    return make
+
+
+def _clamped(pedal: Any) -> float:
+    return min(max(float(pedal), -1.0), 1.0)
+
+
+def _guarded(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return function(*arguments)
+    except Exception as error:
+        raise SimulationError(f"driver '{name}' failed: {error!r}") from error
+
+
+def _carla_agent(name: str) -> DriverMaker:
+    try:
+        agent_class = getattr(
+            importlib.import_module(f"agents.navigation.{name}_agent"), _AGENTS[name]
+        )
+        lane_follow = importlib.import_module(
+            "agents.navigation.local_planner"
+        ).RoadOption.LANEFOLLOW
+    except ImportError as error:
+        raise InputError(
+            f"driver '{name}' needs CARLA's 'agents' package ({error}). Put the PythonAPI/carla "
+            "folder of your CARLA on PYTHONPATH, and install its requirements"
+        ) from None
+
+    def start(scenario: Scenario, simulator: CarlaSimulator) -> Any:
+        agent = agent_class(simulator.vehicle)
+        agent.set_target_speed(3.6 * scenario.ego.cruise_speed)
+        road_map = simulator.vehicle.get_world().get_map()
+        points = plan_route(scenario.ego.route).points[:: round(_WAYPOINT_SPACING / SPACING)]
+        waypoints = [road_map.get_waypoint(simulator.location(*point)) for point in points]
+        agent.set_global_plan([(waypoint, lane_follow) for waypoint in waypoints])
+        return agent
+
+    def make(scenario: Scenario, simulator: Simulator) -> Driver:
+        if not isinstance(simulator, CarlaSimulator) or simulator.is_twin:
+            raise InputError(f"driver '{name}' needs --sim carla or carla-mock, without --twin")
+        agent = _guarded(name, start, scenario, simulator)
+
+        def drive(observation: Observation, suggestion: Request) -> Request:
+            if agent.done():
+                return Request(-0.5, 0.0, on_route=False)
+            return Request(*simulator.controls(_guarded(name, agent.run_step)), on_route=False)
+
+        return drive
+
+    return make

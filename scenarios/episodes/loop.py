@@ -1,0 +1,135 @@
+"""The one episode loop, for every simulator, driver and safety layer."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from carla_bridge.simulator import TICK, Simulator, Snapshot
+from scenarios.episodes.drivers import DriverMaker, Request, follow_path
+from scenarios.episodes.path_follower import PathFollower
+from scenarios.episodes.sensing import Sensor
+from scenarios.formats.route import SPACING, plan_route
+from scenarios.formats.scenario import Scenario
+from scenarios.formats.trace import Trace
+from shields.baselines.aeb import time_to_collision
+from shields.layer import Decision, Observation, SafetyLayer, check_delay
+
+LONGEST_TIME_TO_COLLISION = 10.0
+
+_PATH_STRIDE = 2
+_PATH_SECONDS, _PATH_METRES = 20.0, 30.0
+
+
+class Episode:
+    """One drive, tick by tick: read `seen` and `suggestion`, then `advance`."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        simulator: Simulator,
+        delay: float | Callable[[float], float] = 0.0,
+    ) -> None:
+        self._route, scene = plan_route(scenario.ego.route), scenario.scene()
+        self._simulator, self._delay, self._last_tick = simulator, delay, scene.ticks
+        self._path = np.ascontiguousarray(self._route.points[::_PATH_STRIDE])
+        state = simulator.reset(scene)
+        self.body, self._wheelbase = simulator.body, simulator.wheelbase
+        self._follower = PathFollower(self._route, scenario.ego.cruise_speed, self._wheelbase)
+        self._sensor = Sensor(scenario, scene.ticks, self.body)
+        self.states: list[Snapshot] = []
+        self._sightings: list[Observation] = []
+        self._rows: list[tuple[float, ...]] = []
+        self._decisions: list[Decision] = []
+        self._index = 0
+        self._observe(state)
+
+    @property
+    def ticks_left(self) -> int:
+        """At 0, one more `advance` records the last tick, and nothing moves."""
+        return self._last_tick - len(self._rows)
+
+    def _observe(self, state: Snapshot) -> None:
+        self._index, self.progress, left = self._route.locate(state.x, state.y, self._index)
+        self.suggestion = Request(*self._follower.control(state, self._index, left))
+        first = max(min(self._index // _PATH_STRIDE, len(self._path) - 2), 0)
+        count = int((_PATH_METRES + _PATH_SECONDS * state.speed) / (SPACING * _PATH_STRIDE))
+        curvature = math.tan(self.suggestion.steering) / self._wheelbase
+        self._truth = Observation(
+            *state[1:7],
+            self._path[first : first + count],
+            curvature,
+            cars=state.cars,
+            time=state.time,
+        )
+        self.seen = self._sensor.perceive(self._truth, len(self.states))
+        self.states.append(state)
+
+    def advance(self, request: Request, layer: SafetyLayer) -> Decision:
+        state, seen, truth = self.states[-1], self.seen, self._truth
+        if not request.on_route:
+            curvature = math.tan(request.steering) / self._wheelbase
+            seen, truth = (
+                replace(each, curvature=curvature, may_leave_path=True) for each in (seen, truth)
+            )
+        self._sightings.append(seen)
+        lag = check_delay(self._delay(state.time) if callable(self._delay) else self._delay)
+        decision = layer.decide(_held_back(self._sightings, lag), request.pedal)
+
+        limit = LONGEST_TIME_TO_COLLISION
+        time_left = min(time_to_collision(truth, self.body, state.speed, limit)[0], limit)
+        controls = (request.pedal, decision.pedal, request.steering)
+        self._rows.append((*state[:5], *controls, state.acceleration, self.progress, time_left))
+        self._decisions.append(decision)
+        if self.ticks_left >= 0:
+            self._observe(self._simulator.step(decision.pedal, request.steering))
+        return decision
+
+    def trace(self) -> Trace | None:
+        """The ticks so far, if there are any."""
+        if not (states := self.states[: len(self._decisions)]):
+            return None
+        people = np.array([state.pedestrians.states[:, :2] for state in states])
+        cars = np.array([state.cars.states for state in states])
+        names, car_names = tuple(states[0].pedestrians.names), tuple(states[0].cars.names)
+        rows, decisions = np.array(self._rows[: len(states)]), tuple(self._decisions)
+        return Trace(rows, decisions, names, people, self.body, self._route, car_names, cars)
+
+
+def run_episode(
+    scenario: Scenario,
+    simulator: Simulator,
+    layer: SafetyLayer,
+    *,
+    driver: DriverMaker = follow_path,
+    delay: float | Callable[[float], float] = 0.0,
+    on_abort: Callable[[Trace], None] | None = None,
+) -> Trace:
+    """Drive the scenario to its end. A collision does not stop it, so that metrics compare.
+
+    The layer sees the others as they were `delay` seconds ago, in whole ticks; a function gives
+    the delay at each time. If an error or Ctrl-C cuts it short, `on_abort` is given the trace
+    so far.
+    """
+    episode = Episode(scenario, simulator, delay)
+    drive = driver(scenario, simulator)
+    try:
+        for _ in range(episode.ticks_left + 1):
+            episode.advance(drive(episode.seen, episode.suggestion), layer)
+    except BaseException:
+        if on_abort and (so_far := episode.trace()):
+            on_abort(so_far)
+        raise
+    trace = episode.trace()
+    assert trace
+    return trace
+
+
+def _held_back(history: list[Observation], delay: float) -> Observation:
+    seen = history[-1]
+    ticks = min(int(delay / TICK + 1e-6), len(history) - 1)
+    if not ticks:
+        return seen
+    then = history[-1 - ticks]
+    return replace(seen, pedestrians=then.pedestrians, cars=then.cars, age=ticks * TICK)

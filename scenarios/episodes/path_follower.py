@@ -1,0 +1,64 @@
+"""The default driver: it follows the route at its cruise speed and ignores everyone."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from carla_bridge.simulator import TICK, Snapshot
+from scenarios.formats.route import SPACING, Route
+
+SPEED_GAIN = 0.3  # pedal per m/s
+_TRIM_GAIN = 0.05  # pedal per m/s and second
+_TRIM_BAND = 1.0  # m/s; further from its target the driver is being overruled, and learns nothing
+_SIDEWAYS_ACCELERATION = 3.5
+_PLANNED_BRAKING = 1.5
+_ANTICIPATION = 0.6  # s
+
+
+class PathFollower:
+    """It slows only for bends that are too tight for its speed, and for the route's end."""
+
+    def __init__(self, route: Route, cruise_speed: float, wheelbase: float) -> None:
+        self._route = route
+        self._wheelbase = wheelbase
+        self._slips, self._speeds = _plan(route, cruise_speed, wheelbase)
+        self._trim = 0.0
+
+    def control(self, state: Snapshot, index: int, left: float) -> tuple[float, float]:
+        """Pedal and steering, for a car that is `left` of the route's point `index`."""
+        return self._pedal(state.speed, index), self._steering(state, index, left)
+
+    def _pedal(self, speed: float, index: int) -> float:
+        ahead = min(index + int(speed * _ANTICIPATION / SPACING), len(self._speeds) - 1)
+        target = min(self._speeds[index], self._speeds[ahead])
+        if target == 0:
+            return -min(0.2 + SPEED_GAIN * speed, 1.0)
+        error = target - speed
+        if abs(error) < _TRIM_BAND:
+            self._trim = min(max(self._trim + _TRIM_GAIN * error * TICK, 0.0), 0.02 + 0.02 * speed)
+        return min(max(SPEED_GAIN * error + self._trim, -1.0), 1.0)
+
+    def _steering(self, state: Snapshot, index: int, left: float) -> float:
+        ahead = min(index + round(state.speed * TICK / SPACING / 2 + 0.5), len(self._slips) - 1)
+        wanted_heading = self._route.courses.item(ahead) - self._slips[ahead]
+        heading_error = math.remainder(wanted_heading - state.heading, math.tau)
+        distance = max(2.5, 0.6 * state.speed)
+        correction = 2 * heading_error / distance - left / distance**2
+        return math.atan(2 * math.tan(self._slips[ahead]) + self._wheelbase * correction)
+
+
+@lru_cache(maxsize=16)
+def _plan(route: Route, cruise_speed: float, wheelbase: float) -> tuple[list[float], list[float]]:
+    """At each point: the angle by which the body trails the line, and the speed to aim for."""
+    turns = np.diff(route.courses).tolist()
+    slips = [0.0]
+    for turn in turns:
+        slip = slips[-1]
+        slips.append(slip + turn - SPACING * math.sin(slip + turn / 2) / (wheelbase / 2))
+    speeds = [0.0]
+    for turn in reversed(turns):
+        in_bend = math.sqrt(_SIDEWAYS_ACCELERATION * SPACING / max(abs(turn), 1e-9))
+        before_next = math.sqrt(speeds[-1] ** 2 + 2 * _PLANNED_BRAKING * SPACING)
+        speeds.append(min(cruise_speed, in_bend, before_next))
+    return slips, speeds[::-1]

@@ -1,0 +1,1 @@
+"""Metrics, campaigns, the search for failures and the audit."""

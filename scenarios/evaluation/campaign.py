@@ -1,0 +1,187 @@
+"""Runs the same episodes under several safety layers: here, on all cores, or on a cluster."""
+
+import hashlib
+import pickle
+import threading
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from dataclasses import dataclass
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from carla_bridge.simulator import Simulator
+from scenarios.episodes.drivers import DriverMaker, find_driver
+from scenarios.episodes.layers import SafetyLayers, check_layer_names
+from scenarios.episodes.loop import run_episode
+from scenarios.evaluation.comparison import Comparison, ReplayCommand
+from scenarios.evaluation.episode_log import EpisodeLog, Outcome
+from scenarios.evaluation.metrics import METRICS, collisions, measure
+from scenarios.evaluation.pools import in_order, open_pool
+from scenarios.formats.trace import Trace
+from scenarios.suites.catalogue import ScenarioSource
+from shields.arrays import Progress, no_progress
+from shields.cores import worker_count
+from shields.errors import InputError
+from shields.storage.files import StrPath
+
+MAX_EPISODES = 1_000_000
+_REPLAYS = 3
+_EPISODES_WORTH_A_PROCESS, _RSS_COST = 100, 100
+_LARGEST_TASK = 100  # episodes under one layer
+
+SimulatorMaker = Callable[[], AbstractContextManager[Simulator]]
+
+
+@dataclass(frozen=True)
+class _Campaign:
+    source: ScenarioSource
+    names: tuple[str, ...]
+    simulator: SimulatorMaker
+    layers: SafetyLayers
+    driver: str | DriverMaker
+    delay: float
+    replayed: tuple[int, ...]
+
+    def play(
+        self,
+        seeds: Sequence[int],
+        keep_all: bool = False,
+        on_abort: Callable[[Trace], None] | None = None,
+    ) -> Iterator[Outcome]:
+        driver = find_driver(self.driver) if isinstance(self.driver, str) else self.driver
+        has_failed = False
+        with self.simulator() as simulator:
+            for seed in seeds:
+                scenario, traces = self.source(seed), {}
+                for name in self.names:
+                    layer = self.layers.make(name, simulator.body)
+                    traces[name] = run_episode(
+                        scenario,
+                        simulator,
+                        layer,
+                        driver=driver,
+                        delay=self.delay,
+                        on_abort=on_abort,
+                    )
+                rows = [list(measure(trace).values()) for trace in traces.values()]
+                outcome = Outcome(seed, scenario.name, np.array(rows, float).round(9), {})
+                is_first_failure = not has_failed and self.has_failure(outcome)
+                has_failed |= is_first_failure
+                if keep_all or is_first_failure or seed in self.replayed:
+                    outcome.traces.update(traces)
+                yield outcome
+
+    def has_failure(self, outcome: Outcome) -> bool:
+        hits = collisions(dict(zip(METRICS, outcome.values.T, strict=True)))
+        return any(hit and name != "none" for name, hit in zip(self.names, hits, strict=True))
+
+
+_this_thread = threading.local()
+
+
+def _play_elsewhere(packed: bytes, seeds: Sequence[int]) -> list[Outcome]:
+    """A worker keeps the campaign from one task to the next, as its shields take long to load."""
+    if getattr(_this_thread, "packed", None) != packed:
+        _this_thread.campaign, _this_thread.packed = pickle.loads(packed), packed
+    return list(_this_thread.campaign.play(seeds))
+
+
+def compare(
+    source: ScenarioSource,
+    names: Sequence[str],
+    seeds: Sequence[int],
+    simulator: Simulator | SimulatorMaker,
+    layers: SafetyLayers,
+    *,
+    driver: str | DriverMaker = "path",
+    delay: float = 0.0,
+    workers: int | None = 1,
+    cluster: str | None = None,
+    log: StrPath | None = None,
+    replay_command: ReplayCommand = lambda layer, seed: "",
+    progress: Progress = no_progress,
+    on_abort: Callable[[Trace], None] | None = None,
+    on_complete: Callable[[Comparison], None] | None = None,
+) -> Comparison:
+    """Run the scenario of each seed under each named safety layer.
+
+    With other `workers` than 1 (None takes as many cores as pay) or a Dask `cluster`, `simulator`
+    is a function that opens one, and all must pickle. The results are the same in any case.
+    They stream to the CSV file `log`, from which an interrupted campaign resumes; it counts
+    as interrupted until `on_complete` has returned.
+    """
+    check_layer_names(names)
+    if not names or not 1 <= len(seeds) <= MAX_EPISODES:
+        raise InputError(f"expected a safety layer, and 1 to {MAX_EPISODES:,} episodes")
+    maker: SimulatorMaker = simulator if callable(simulator) else lambda: nullcontext(simulator)
+    unique, first = tuple(dict.fromkeys(names)), tuple(seeds[:_REPLAYS])
+    campaign = _Campaign(source, unique, maker, layers, driver, delay, first)
+    values = np.empty((len(unique), len(seeds), len(METRICS)))
+    replays: dict[int, dict[str, Trace]] = {}
+    done, has_failed = 0, False
+
+    def take(outcome: Outcome) -> None:
+        nonlocal done, has_failed
+        values[:, done], done = outcome.values, done + 1
+        is_first_failure = not has_failed and campaign.has_failure(outcome)
+        has_failed |= is_first_failure
+        if is_first_failure or outcome.seed in first:
+            replays[outcome.seed] = outcome.traces
+        progress(done, len(seeds))
+
+    with ExitStack() as stack:
+        record = None
+        if log:
+            identity = _identity(campaign, replay_command(unique[0], seeds[0]), seeds[0])
+            record = stack.enter_context(EpisodeLog(Path(log), identity, unique, replay_command))
+            for outcome in record.resume(seeds):
+                take(outcome)
+        outcomes = _spread(campaign, seeds[done:], workers, cluster, on_abort)
+        for outcome in stack.enter_context(closing(outcomes)):
+            if record:
+                record.append(outcome)
+            take(outcome)
+        if untraced := [seed for seed, traces in replays.items() if not traces]:
+            replays |= {
+                again.seed: again.traces for again in campaign.play(untraced, keep_all=True)
+            }
+        by_layer = dict(zip(unique, values, strict=True))
+        comparison = Comparison(source.title, seeds, delay, by_layer, replays, replay_command)
+        if on_complete:
+            on_complete(comparison)
+    return comparison
+
+
+def _spread(
+    campaign: _Campaign,
+    seeds: Sequence[int],
+    workers: int | None,
+    cluster: str | None,
+    on_abort: Callable[[Trace], None] | None,
+) -> Generator[Outcome, None, None]:
+    cost = sum(_RSS_COST if name == "rss" else 1 for name in campaign.names)
+    count = min(worker_count(workers), len(seeds))
+    if workers is None:
+        count = min(count, len(seeds) * cost // _EPISODES_WORTH_A_PROCESS)
+    if not seeds or (count <= 1 and not cluster):
+        yield from campaign.play(seeds, on_abort=on_abort)
+        return
+    task = partial(_play_elsewhere, pickle.dumps(campaign))
+    with open_pool(count, cluster) as (submit, count):
+        size = max(min(_LARGEST_TASK // cost, len(seeds) // (8 * count)), 1)
+        parts = (seeds[start : start + size] for start in range(0, len(seeds), size))
+        for outcomes in in_order((submit(task, part) for part in parts), ahead=4 * count):
+            yield from outcomes
+
+
+def _identity(campaign: _Campaign, command: str, first_seed: int) -> str:
+    """Tells whether a log is this campaign's."""
+    about = (campaign.names, campaign.delay, campaign.layers.identity(), first_seed)
+    first = campaign.source(first_seed).model_dump_json()
+    digest = hashlib.sha256(repr((about, command, first, version("roadshield"))).encode())
+    for file in campaign.source.files:
+        digest.update(file.read_bytes())
+    return digest.hexdigest()

@@ -1,0 +1,94 @@
+"""The results of the same episodes under several safety layers, and their statistics."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from scenarios.evaluation.metrics import METRICS, collisions
+from scenarios.formats.trace import Trace
+from scenarios.suites.catalogue import NCAP_TITLE
+from scenarios.suites.ncap import CASES
+from shields.arrays import Floats
+
+ReplayCommand = Callable[[str, int], str]
+"""The command that replays a layer's episode, given the layer and the seed."""
+
+_LISTED_FAILURES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    title: str
+    seeds: Sequence[int]
+    delay: float
+    values: dict[str, Floats]
+    """For each layer, by episode and metric. NaN where a metric has no value."""
+    replays: dict[int, dict[str, Trace]]
+    """By seed and layer: the first few episodes, and the first in which a protected car hits."""
+    replay_command: ReplayCommand
+
+    def column(self, layer: str, metric: str) -> Floats:
+        return self.values[layer][:, list(METRICS).index(metric)]
+
+    def failures(self, layer: str) -> list[int]:
+        """The seeds of the episodes with a collision."""
+        hits = collisions(dict(zip(METRICS, self.values[layer].T, strict=True)))
+        return [self.seeds[index] for index in np.flatnonzero(hits).tolist()]
+
+    def summary(self) -> dict[str, Any]:
+        """What `roadshield compare --json` prints."""
+        return {
+            "format": "roadshield results",
+            "version": 1,
+            "scenario": self.title,
+            "first_seed": self.seeds[0],
+            "delay": self.delay,
+            "results": {layer: self._summarise(layer) for layer in self.values},
+        }
+
+    def _summarise(self, layer: str) -> dict[str, Any]:
+        failed, count = self.failures(layer), len(self.seeds)
+        summary = {
+            "episodes": count,
+            "collisions": len(failed),
+            "collision_rate_ci95": exact_interval(len(failed), count, 0.025),
+            "collision_rate_upper95": exact_interval(len(failed), count, 0.05)[1],
+            **{metric: _statistics(self.column(layer, metric)) for metric in METRICS},
+            "failures": [
+                {"seed": seed, "replay": self.replay_command(layer, seed)}
+                for seed in failed[:_LISTED_FAILURES]
+            ],
+        }
+        if self.title == NCAP_TITLE:
+            grid: dict[str, dict[str, float]] = {}
+            for seed, impact in zip(self.seeds, self.column(layer, "impact_speed"), strict=True):
+                test, speed = CASES[seed % len(CASES)]
+                row = grid.setdefault(test.name, {})
+                row[str(speed)] = max(round(3.6 * float(impact), 1), row.get(str(speed), 0.0))
+            summary["impact_speeds_kmh"] = grid
+        return summary
+
+
+def _statistics(column: Floats) -> dict[str, Any]:
+    from scipy.special import stdtrit
+
+    values = column[~np.isnan(column)]
+    count = len(values)
+    if count < 2:
+        mean, std = (float(values[0]), 0.0) if count else (None, None)
+        return {"mean": mean, "std": std, "ci95": None}
+    mean, std = float(values.mean()), float(values.std(ddof=1))
+    half = float(stdtrit(count - 1, 0.975)) * std / math.sqrt(count)
+    return {"mean": mean, "std": std, "ci95": [mean - half, mean + half]}
+
+
+def exact_interval(events: int, trials: int, tail: float) -> list[float]:
+    """Clopper and Pearson's bounds on a rate, each wrong with at most the chance `tail`."""
+    from scipy.special import betaincinv
+
+    low = betaincinv(events, trials - events + 1, tail) if events else 0.0
+    high = betaincinv(events + 1, trials - events, 1 - tail) if events < trials else 1.0
+    return [float(low), float(high)]

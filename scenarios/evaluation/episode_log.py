@@ -1,0 +1,100 @@
+"""The CSV file that a campaign's results stream to, and that it resumes from."""
+
+import csv
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from scenarios.evaluation.comparison import ReplayCommand
+from scenarios.evaluation.metrics import METRICS, collisions
+from scenarios.formats.trace import Trace
+from shields.arrays import Floats
+from shields.errors import InputError
+from shields.storage.files import check_writable, csv_cell, write_text
+
+_HEADER = ("scenario", "safety", "seed", "collisions", *METRICS, "replay")
+
+
+class Outcome(NamedTuple):
+    seed: int
+    name: str
+    values: Floats
+    """By layer and metric."""
+    traces: dict[str, Trace]
+    """Empty, unless the episode is kept for a replay."""
+
+
+class EpisodeLog:
+    """A marker beside the file says whose it is, until the campaign is complete."""
+
+    def __init__(
+        self, path: Path, identity: str, layers: Sequence[str], replay_command: ReplayCommand
+    ) -> None:
+        self._path, self._layers, self._replay_command = path, layers, replay_command
+        self._marker = path.with_name(f"{path.name}.unfinished")
+        self._identity, self._whole_bytes = identity, 0
+        check_writable(path)
+        self._resumes = self._marker.is_file() and path.is_file()
+        if self._resumes and self._marker.read_bytes() != identity.encode():
+            raise InputError(
+                f"{path}: holds an unfinished campaign with other settings; run that command "
+                f"again, choose another folder, or delete {self._marker.name} to start afresh"
+            )
+
+    def resume(self, seeds: Sequence[int]) -> Iterator[Outcome]:
+        """The episodes that are there whole. What follows them is written anew."""
+        if not self._resumes:
+            return
+        read, count = 0, 0
+
+        def lines() -> Iterator[str]:
+            nonlocal read
+            with self._path.open("rb") as file:
+                for line in file:
+                    if line.endswith(b"\n"):
+                        read += len(line)
+                        yield line.decode()
+
+        reader = csv.reader(lines())
+        with suppress(StopIteration, ValueError, csv.Error):
+            if tuple(next(reader)) != _HEADER:
+                return
+            for seed in seeds:
+                rows = [next(reader) for _ in self._layers]
+                expected = [[layer, str(seed), len(_HEADER)] for layer in self._layers]
+                if [[*row[1:3], len(row)] for row in rows] != expected:
+                    break
+                values = np.array([[float(cell or "nan") for cell in row[4:-1]] for row in rows])
+                self._whole_bytes, count = read, count + 1
+                yield Outcome(seed, rows[0][0], values, {})
+        warnings.warn(f"resuming after the {count:,} episodes in {self._path}", stacklevel=2)
+
+    def append(self, outcome: Outcome) -> None:
+        if not self._whole_bytes:
+            write_text(self._path, ",".join(_HEADER) + "\r\n")
+            write_text(self._marker, self._identity)
+            self._whole_bytes = self._path.stat().st_size
+        try:
+            with self._path.open("a", encoding="utf-8", newline="") as file:
+                file.truncate(self._whole_bytes)
+                for layer, row in zip(self._layers, outcome.values.tolist(), strict=True):
+                    hits = int(collisions(dict(zip(METRICS, row, strict=True))))
+                    numbers = (None if math.isnan(value) else value for value in row)
+                    replay = self._replay_command(layer, outcome.seed) if hits else ""
+                    cells = (outcome.name, layer, outcome.seed, hits, *numbers, replay)
+                    csv.writer(file).writerow(map(csv_cell, cells))
+            self._whole_bytes = self._path.stat().st_size
+        except OSError as error:
+            raise InputError(f"{self._path}: cannot write it: {error.strerror}") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *details: object) -> None:
+        if not failure:
+            self._marker.unlink(missing_ok=True)

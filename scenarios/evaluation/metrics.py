@@ -1,0 +1,105 @@
+"""What is measured on an episode: chapter 5's eight metrics, and ours."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from carla_bridge.simulator import TICK
+from scenarios.formats.trace import Trace
+from shields.arrays import Floats, Ints
+from shields.driving.games.shield import NO_STRATEGY
+from shields.road.contacts import find_contacts, find_crashes
+
+
+class Metric(NamedTuple):
+    label: str
+    unit: str
+    digits: int
+
+    @property
+    def title(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    def show(self, value: float | None) -> str:
+        if value is None:
+            return "n/a"
+        return str(value) if isinstance(value, int) else f"{value:.{self.digits}f}"
+
+
+METRICS = {
+    "people_hit": Metric("People hit", "", 2),
+    "cars_hit": Metric("Cars hit", "", 2),
+    "impact_speed": Metric("Impact speed", "m/s", 2),
+    "standing_contacts": Metric("Walked into the standing car", "", 2),
+    "progress_m": Metric("Progress", "m", 1),
+    "mean_abs_acceleration": Metric("Acceleration", "m/s²", 2),
+    "mean_abs_jerk": Metric("Jerk", "m/s³", 2),
+    "peak_deceleration": Metric("Peak deceleration", "m/s²", 2),
+    "intervention_share": Metric("Share of interventions", "", 3),
+    "aeb_active_share": Metric("AEB active share", "", 3),
+    "no_strategy_share": Metric("Share with no strategy", "", 3),
+    "mean_brake": Metric("Brake pedal", "", 3),
+    "mean_throttle": Metric("Throttle pedal", "", 3),
+    "mean_pedestrian_distance_m": Metric("Distance to pedestrian", "m", 1),
+    "mean_goal_distance_m": Metric("Distance to goal", "m", 1),
+    "mean_time_to_collision_s": Metric("Time to collision", "s", 1),
+}
+
+
+def contacts(trace: Trace) -> tuple[Ints, Floats, Ints]:
+    """For each person: the tick of the collision, its speed, and the tick of the first touch."""
+    poses = np.column_stack([trace["x"], trace["y"], trace["heading"]])
+    speeds = np.ascontiguousarray(trace["speed"])
+    return find_contacts(poses, speeds, trace.people, trace.body.length, trace.body.width)
+
+
+def crashes(trace: Trace) -> Ints:
+    """For each other car, the tick of the collision, whether or not our car was moving."""
+    poses = np.column_stack([trace["x"], trace["y"], trace["heading"]])
+    return find_crashes(poses, trace.cars, trace.body.length, trace.body.width)
+
+
+def collisions(metrics: Mapping[str, Any]) -> Any:
+    """People and cars together, for one episode's metrics or for columns of them."""
+    return metrics["people_hit"] + metrics["cars_hit"]
+
+
+def measure(trace: Trace) -> dict[str, float | None]:
+    """Each of `METRICS`. With nobody around, the distance to a pedestrian is None."""
+    hit, impact_speeds, touched = contacts(trace)
+    acceleration = np.diff(trace["speed"]) / TICK
+    jerk = np.diff(acceleration) / TICK
+    # The last row's pedals are never applied.
+    pedal, decisions = trace["applied_pedal"][:-1], trace.decisions[:-1]
+    return {
+        "people_hit": int(np.sum(hit >= 0)),
+        "cars_hit": int(np.sum(crashes(trace) >= 0)),
+        "impact_speed": float(impact_speeds.max(initial=0.0)),
+        "standing_contacts": int(np.sum((touched >= 0) & (hit < 0))),
+        "progress_m": float(trace["progress"][-1]),
+        "mean_abs_acceleration": _mean(np.abs(acceleration)),
+        "mean_abs_jerk": _mean(np.abs(jerk)),
+        "peak_deceleration": max(0.0, float(-acceleration.min(initial=0.0))),
+        "intervention_share": _mean(np.array([decision.intervened for decision in decisions])),
+        "aeb_active_share": _mean(np.array([decision.layer == "aeb" for decision in decisions])),
+        "no_strategy_share": _mean(np.array([d.reason.startswith(NO_STRATEGY) for d in decisions])),
+        "mean_brake": _mean(np.maximum(-pedal, 0)),
+        "mean_throttle": _mean(np.maximum(pedal, 0)),
+        "mean_pedestrian_distance_m": _pedestrian_distance(trace),
+        "mean_goal_distance_m": _mean(np.abs(trace.route.length - trace["progress"])),
+        "mean_time_to_collision_s": _mean(trace["time_to_collision"]),
+    }
+
+
+def _mean(values: Floats) -> float:
+    return float(values.mean()) if len(values) else 0.0
+
+
+def _pedestrian_distance(trace: Trace) -> float | None:
+    """From the middle of the front bumper to the nearest person."""
+    if not trace.names:
+        return None
+    front = trace["x"] + 1j * trace["y"] + trace.body.length / 2 * np.exp(1j * trace["heading"])
+    people = trace.people[:, :, 0] + 1j * trace.people[:, :, 1]
+    return _mean(np.abs(people - front[:, None]).min(axis=1))

@@ -1,0 +1,1 @@
+"""Scenario files, routes, recordings and traces."""

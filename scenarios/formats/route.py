@@ -1,0 +1,108 @@
+"""Turns a route's corner points into a line that a car can drive."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from shields.arrays import Floats
+from shields.errors import InputError
+
+SPACING = 0.25
+CORNER_RADIUS = 6.0
+_TIGHTEST_RADIUS = 4.5
+_AIM_DISTANCE = 0.75
+
+Points = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """The line of the car's centre, with a point every `SPACING` metres."""
+
+    points: Floats
+    courses: Floats
+    """The line's direction at each point, without jumps of 2π."""
+    length: float
+
+    def place(self, distance: float, left: float = 0.0) -> Floats:
+        """The point at `distance` along the route and `left` beside it."""
+        index = min(max(round(distance / SPACING), 0), len(self.points) - 1)
+        cos, sin = math.cos(self.courses[index]), math.sin(self.courses[index])
+        forward = distance - index * SPACING
+        place: Floats = self.points[index] + (
+            forward * cos - left * sin,
+            forward * sin + left * cos,
+        )
+        return place
+
+    def locate(self, x: float, y: float, start: int) -> tuple[int, float, float]:
+        """The last point passed, searching on from `start`; the distance along; the offset left."""
+        index, last = start, len(self.points) - 1
+        while True:
+            point_x, point_y = self.points[index].tolist()
+            course = self.courses.item(index)
+            cos, sin = math.cos(course), math.sin(course)
+            forward = (x - point_x) * cos + (y - point_y) * sin
+            if forward < SPACING or index == last:
+                return index, index * SPACING + forward, (y - point_y) * cos - (x - point_x) * sin
+            index = min(index + max(int(forward / SPACING) // 2, 1), last)
+
+
+@lru_cache(maxsize=16)
+def plan_route(corners: Points) -> Route:
+    """Round the corners, then drive along them no tighter than a car can turn."""
+    distinct = np.array(corners, dtype=float)
+    distinct = distinct[np.r_[True, np.hypot(*np.diff(distinct, axis=0).T) > 1e-6]]
+    guide = _round_corners(distinct)
+    stations = np.r_[0, np.cumsum(np.hypot(*np.diff(guide, axis=0).T))]
+    total = float(stations[-1])
+    # The aim runs on past the end, so that the car arrives straight.
+    leg = distinct[-1] - distinct[-2]
+    guide = np.vstack([guide, guide[-1] + 100 * leg / np.hypot(*leg)])
+    stations = np.r_[stations, total + 100]
+    even = np.arange(0, total + 100, SPACING)
+    line = np.interp(even, stations, guide[:, 0]) + 1j * np.interp(even, stations, guide[:, 1])
+    marks: list[complex] = line.tolist()
+
+    here, course = marks[0], math.atan2(*(distinct[1] - distinct[0])[::-1])
+    points, courses, mark = [], [], 0
+    for _ in range(int((3 * total + 100) / SPACING)):
+        while abs(marks[mark + 1] - here) <= abs(marks[mark] - here):
+            mark += 1
+        points.append((here.real, here.imag))
+        courses.append(course)
+        if mark * SPACING >= total - SPACING / 2:
+            return Route(np.array(points), np.array(courses), (len(points) - 1) * SPACING)
+        lead = min(_AIM_DISTANCE + 3 * abs(marks[mark] - here), 2 * _TIGHTEST_RADIUS)
+        aim = marks[mark + round(lead / SPACING)] - here
+        error = math.remainder(math.atan2(aim.imag, aim.real) - course, math.tau)
+        curvature = 2 * error / max(abs(aim), SPACING)
+        turn = SPACING * min(max(curvature, -1 / _TIGHTEST_RADIUS), 1 / _TIGHTEST_RADIUS)
+        here += SPACING * complex(math.cos(course + turn / 2), math.sin(course + turn / 2))
+        course += turn
+    x, y = marks[mark].real, marks[mark].imag
+    raise InputError(
+        f"a car cannot follow it near ({x:.1f}, {y:.1f}); "
+        f"expected bends with a radius of {_TIGHTEST_RADIUS} m or more"
+    )
+
+
+def _round_corners(corners: Floats) -> Floats:
+    legs = np.diff(corners, axis=0)
+    lengths, courses = np.hypot(*legs.T), np.arctan2(legs[:, 1], legs[:, 0])
+    pieces = [corners[:1]]
+    for index in range(1, len(corners) - 1):
+        turn = math.remainder(courses[index] - courses[index - 1], math.tau)
+        if not 1e-6 < abs(turn) < math.radians(170):
+            pieces.append(corners[index : index + 1])
+            continue
+        slope = math.tan(abs(turn) / 2)
+        setback = min(CORNER_RADIUS * slope, lengths[index - 1] / 2, lengths[index] / 2)
+        radius = math.copysign(setback / slope, turn)
+        start = corners[index] - setback * legs[index - 1] / lengths[index - 1]
+        angles = courses[index - 1] + np.linspace(0, turn, 2 + int(abs(turn) / 0.05))
+        arc = radius * np.column_stack([np.sin(angles), -np.cos(angles)])
+        pieces.append(start + arc - arc[0])
+    return np.vstack([*pieces, corners[-1:]])

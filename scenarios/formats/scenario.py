@@ -1,0 +1,172 @@
+"""Scenarios as data, and the TOML files that hold them."""
+
+import math
+from collections import Counter
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from carla_bridge.simulator import TICK, OtherCar, Scene, Walker
+from scenarios.formats.recordings import read_recording, replayed
+from scenarios.formats.route import Points, plan_route
+from scenarios.formats.toml_text import toml_text
+from shields.errors import InputError
+from shields.layer import CarBody, Kind
+from shields.storage.documents import Count, Number, Section, read_toml, validate
+from shields.storage.files import StrPath, write_text
+
+MAX_DURATION = 3600
+MAX_PEDESTRIAN_SECONDS = 200_000
+MAX_ROUTE_LENGTH = 100_000
+
+_Coordinate = Annotated[Number, Field(ge=-1e7, le=1e7)]
+_Speed = Annotated[Number, Field(ge=0, le=60)]
+
+
+def _shaped(*names: str) -> BeforeValidator:
+    def check(row: object) -> object:
+        if not isinstance(row, list | tuple) or len(row) != len(names):
+            raise ValueError(f"expected [{', '.join(names)}], got {str(row)[:60]}")
+        return row
+
+    return BeforeValidator(check)
+
+
+def _check_route(corners: Points) -> Points:
+    length = sum(math.dist(start, end) for start, end in pairwise(corners))
+    if not 1 <= length <= MAX_ROUTE_LENGTH:
+        raise ValueError(
+            f"expected two or more points, 1 to {MAX_ROUTE_LENGTH:,} m in all; got {length:g} m"
+        )
+    plan_route(corners)
+    return corners
+
+
+_Track = tuple[
+    Annotated[tuple[_Coordinate, _Coordinate, _Coordinate], _shaped("time", "x", "y")], ...
+]
+
+
+def _check_track(track: _Track) -> _Track:
+    if not track:
+        raise ValueError("expected at least one [time, x, y]")
+    for before, after in pairwise(track):
+        if after[0] <= before[0]:
+            raise ValueError(f"expected rising times, but {after[0]:g} follows {before[0]:g}")
+    return track
+
+
+class Ego(Section):
+    route: Annotated[
+        tuple[Annotated[tuple[_Coordinate, _Coordinate], _shaped("x", "y")], ...],
+        AfterValidator(_check_route),
+    ]
+    speed: _Speed
+    cruise_speed: _Speed
+
+
+class Pedestrian(Section):
+    kind: Kind = "adult"
+    track: Annotated[_Track, AfterValidator(_check_track)]
+    name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+
+
+class Car(Section):
+    track: Annotated[_Track, AfterValidator(_check_track)]
+    name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+    length: Annotated[Number, Field(ge=0.5, le=30)] = 4.5
+    width: Annotated[Number, Field(ge=0.3, le=5)] = 1.8
+    heading: Annotated[Number, Field(ge=-math.tau, le=math.tau)] = 0.0
+
+
+class Perception(Section):
+    noise: Annotated[Number, Field(ge=0, le=2)] = 0.0
+    """The σ of a detected position on each axis, in m."""
+    dropout: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    """The share of detections that are lost."""
+    seed: Annotated[Count, Field(ge=0)] = 0
+
+
+class _Replay(Section):
+    file: str
+    start: Annotated[Number, Field(ge=-MAX_DURATION, le=1e7)] = 0.0
+    fps: Annotated[Number, Field(ge=0.1, le=10_000)] | None = None
+    kind: Kind = "adult"
+
+
+class Scenario(Section):
+    """One drive: the route, the speeds and everyone's track."""
+
+    version: Literal[1] = 1
+    name: Annotated[str, Field(max_length=500)]
+    duration: Annotated[Number, Field(ge=TICK, le=MAX_DURATION)]
+    ego: Ego
+    pedestrians: tuple[Pedestrian, ...] = ()
+    cars: tuple[Car, ...] = ()
+    perception: Perception = Perception()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self._names()) * self.duration > MAX_PEDESTRIAN_SECONDS:
+            raise ValueError(
+                f"pedestrians and cars: their number × duration may be {MAX_PEDESTRIAN_SECONDS:,} "
+                f"at the most; got {len(self._names()):,} × {self.duration:g} s"
+            )
+        for name, count in Counter(self._names()).items():
+            if count > 1:
+                raise ValueError(f"name: expected distinct names, got {name!r} {count} times")
+        return self
+
+    @classmethod
+    def load(cls, path: StrPath) -> Self:
+        """The people of the file's recordings become its pedestrians."""
+        file = validate(_ScenarioFile, read_toml(path), path)
+        document = {name: value for name, value in file if name != "recordings"}
+        for number, replay in enumerate(file.recordings, start=1):
+            try:
+                recording = read_recording(Path(path).parent / replay.file, replay.fps)
+                tracks = replayed(recording, replay.start, file.duration)
+                if not tracks:
+                    raise InputError(f"nobody is in it from {replay.start:g} s on")
+            except InputError as error:
+                raise InputError(f"{path}: recordings[{number - 1}]: {error}") from None
+            prefix = f"recording {number}, " * (len(file.recordings) > 1)
+            document["pedestrians"] += tuple(
+                {"kind": replay.kind, "name": f"{prefix}person {name}", "track": track.tolist()}
+                for name, track in tracks.items()
+            )
+        return validate(cls, document, path)
+
+    def save(self, path: StrPath) -> None:
+        write_text(path, toml_text(self.model_dump(exclude_defaults=True)))
+
+    def _names(self) -> list[str]:
+        people = enumerate(self.pedestrians, start=1)
+        names = [person.name or f"{person.kind} {number}" for number, person in people]
+        return names + [
+            car.name or f"car {number}" for number, car in enumerate(self.cars, start=1)
+        ]
+
+    def scene(self) -> Scene:
+        """What a simulator needs to start this scenario."""
+        walkers = tuple(
+            Walker(name, person.kind, np.array(person.track))
+            for name, person in zip(self._names(), self.pedestrians, strict=False)
+        )
+        cars = tuple(
+            OtherCar(name, CarBody(car.length, car.width), np.array(car.track), car.heading)
+            for name, car in zip(self._names()[len(walkers) :], self.cars, strict=True)
+        )
+        route = plan_route(self.ego.route)
+        heading = float(route.courses[0])
+        ticks = round(self.duration / TICK)
+        return Scene(
+            *self.ego.route[0], heading, self.ego.speed, walkers, ticks, route.points, cars
+        )
+
+
+class _ScenarioFile(Scenario):
+    recordings: tuple[_Replay, ...] = ()

@@ -1,0 +1,132 @@
+"""Any scenario on any simulator, as a Gymnasium environment."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from carla_bridge import HeadlessSimulator
+from carla_bridge.simulator import TICK, Simulator
+from fmu_abstraction.sampling.probes import PEDALS
+from scenarios.episodes.layers import Unprotected
+from scenarios.episodes.loop import Episode
+from scenarios.formats.scenario import Scenario
+from scenarios.suites.catalogue import find_scenario
+from shields.arrays import Floats32
+from shields.errors import InputError
+from shields.layer import CarBody, Observation, Pedestrians, SafetyLayer
+from shields.road.contacts import find_contacts, find_crashes
+from shields.road.path_frame import ACROSS, ALONG, sight
+from shields.storage.files import StrPath
+
+__all__ = ["PEDALS", "DrivingEnv", "features"]
+
+_NEAREST, _RANGE = 4, 60.0
+_NOBODY = (_RANGE, _RANGE, 0.0, 0.0)
+_COLLISION_COST = 100.0
+_SEEDS = 2**31
+
+
+def features(observation: Observation, body: CarBody | None = None) -> Floats32:
+    """The speed and the acceleration, and then the four nearest road users who are not yet passed.
+
+    Each has the distance along the path and beside it, and the speed along it and away from it.
+    """
+    body, people, cars = body or CarBody(), observation.pedestrians, observation.cars
+    if cars.names:
+        states = np.vstack([people.states, cars.states[:, :4]])
+        people = Pedestrians([*people.names, *cars.names], states=states)
+    rows = sight(replace(observation, pedestrians=people), body, _RANGE)[0]
+    rows = rows[rows[:, ALONG] > -body.length]
+    nearest = rows[np.argsort(np.hypot(rows[:, ALONG], rows[:, ACROSS]))[:_NEAREST], ALONG:]
+    values = (
+        observation.speed,
+        observation.acceleration,
+        *nearest.flat,
+        *_NOBODY * (_NEAREST - len(nearest)),
+    )
+    return np.array(values, np.float32).clip(-_RANGE, _RANGE)
+
+
+class DrivingEnv(gymnasium.Env[Floats32, np.int64]):
+    """An action is one of `PEDALS`, held for `ticks` of 0.05 s; the route steers.
+
+    The reward is the progress in metres, less twice what is above the cruise speed's. A collision
+    costs 100 and ends the episode. It closes its simulator, by default the headless one.
+    """
+
+    def __init__(
+        self,
+        scenario: StrPath | Scenario | Callable[[int], Scenario] = "valet",
+        simulator: Simulator | None = None,
+        *,
+        ticks: int = 5,
+    ) -> None:
+        if ticks < 1:
+            raise InputError(f"ticks: expected 1 or more, got {ticks}")
+        if simulator is not None and not hasattr(simulator, "step"):
+            raise InputError(f"simulator: expected an open Simulator, got {simulator!r}")
+        self._source = (
+            find_scenario(os.fspath(scenario))
+            if isinstance(scenario, str | os.PathLike)
+            else scenario
+        )
+        self.simulator, self._ticks = simulator or HeadlessSimulator(), ticks
+        self.action_space = gymnasium.spaces.Discrete(len(PEDALS))
+        self.observation_space = gymnasium.spaces.Box(-_RANGE, _RANGE, (2 + 4 * _NEAREST,))
+        self.layer: SafetyLayer = Unprotected()
+        self._episode: Episode | None = None
+
+    @property
+    def seen(self) -> Observation:
+        """What a safety layer, or a driver in `compare`, would be given now."""
+        if not self._episode:
+            raise gymnasium.error.ResetNeeded("call reset first")
+        return self._episode.seen
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats32, dict[str, Any]]:
+        """`seed` is the scenario's, as in `roadshield run`; the next ones are drawn from it."""
+        super().reset(seed=seed)
+        chosen = int(self.np_random.integers(_SEEDS)) if seed is None else seed
+        scenario = self._source(chosen) if callable(self._source) else self._source
+        self._episode = Episode(scenario, self.simulator)
+        self._cruise_speed = scenario.ego.cruise_speed
+        return features(self.seen, self.simulator.body), {"scenario_seed": chosen}
+
+    def step(self, action: np.int64 | int) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+        episode = self._episode
+        if not episode or not episode.ticks_left:
+            raise gymnasium.error.ResetNeeded("call reset first")
+        if not self.action_space.contains(action):
+            raise InputError(f"action: expected 0 to {len(PEDALS) - 1}, got {action!r}")
+        before, ticks = episode.progress, min(self._ticks, episode.ticks_left)
+        decisions = [
+            episode.advance(episode.suggestion._replace(pedal=PEDALS[action]), self.layer)
+            for _ in range(ticks)
+        ]
+        progress, has_collided = episode.progress - before, _has_collided(episode, ticks)
+        speeding = max(progress - self._cruise_speed * ticks * TICK, 0.0)
+        reward = progress - 2 * speeding - _COLLISION_COST * has_collided
+        info = {
+            "collision": has_collided,
+            "intervened": any(decision.intervened for decision in decisions),
+            "applied_pedal": float(np.mean([decision.pedal for decision in decisions])),
+        }
+        return features(self.seen, episode.body), reward, has_collided, not episode.ticks_left, info
+
+    def close(self) -> None:
+        self.simulator.close()
+
+
+def _has_collided(episode: Episode, ticks: int) -> bool:
+    states, size = episode.states[-ticks - 1 :], (episode.body.length, episode.body.width)
+    poses, speeds = np.array([state[1:4] for state in states]), np.array([s.speed for s in states])
+    people = np.array([state.pedestrians.states[:, :2] for state in states])
+    cars = np.array([state.cars.states for state in states])
+    hits = find_contacts(poses, speeds, people, *size)[0], find_crashes(poses, cars, *size)
+    return any(np.any(each >= 0) for each in hits)

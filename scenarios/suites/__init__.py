@@ -1,0 +1,1 @@
+"""The built-in scenarios, and finding a scenario by name."""

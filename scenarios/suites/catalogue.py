@@ -1,0 +1,84 @@
+"""Finds scenarios by a built-in name, a file or a folder of files."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+from scenarios.formats.scenario import Perception, Scenario
+from scenarios.suites.junctions import crossing, crosswalk
+from scenarios.suites.ncap import CASES, ncap
+from scenarios.suites.valet import valet
+from shields.errors import InputError
+from shields.layer import CarBody
+from shields.storage.documents import suggest, validate
+
+_DRAWN = {
+    "valet": ("Valet parking", valet),
+    "crossing": ("Uncontrolled crossing", crossing),
+    "crosswalk": ("Crosswalk", crosswalk),
+}
+NCAP_TITLE = "Euro NCAP pedestrian tests (no official rating)"
+
+
+@dataclass(frozen=True)
+class ScenarioSource:
+    """Call it with a seed to get a scenario. In a suite, the seed counts its scenarios from 0."""
+
+    title: str
+    make: Callable[[int], Scenario]
+    size: int | None = None
+    """How many different scenarios it has; None if they are drawn without end."""
+    files: tuple[Path, ...] = ()
+    perception: dict[str, float] = field(default_factory=dict)
+
+    def __call__(self, seed: int) -> Scenario:
+        scenario = self.make(seed % self.size if self.size else seed)
+        if not (self.perception or scenario.perception.noise or scenario.perception.dropout):
+            return scenario
+        changes = self.perception | {"seed": scenario.perception.seed + seed // (self.size or 1)}
+        return scenario.model_copy(
+            update={"perception": scenario.perception.model_copy(update=changes)}
+        )
+
+    def perceived(
+        self, noise: float | None = None, dropout: float | None = None
+    ) -> "ScenarioSource":
+        """The same scenarios, with this position noise and this share of dropped detections."""
+        given = {k: v for k, v in (("noise", noise), ("dropout", dropout)) if v is not None}
+        validate(Perception, given, "options")
+        return replace(self, perception=self.perception | given)
+
+
+def find_scenario(name_or_path: str, body: CarBody | None = None) -> ScenarioSource:
+    """`body` is the car's, for which `ncap` places its impact points."""
+    if name_or_path in _DRAWN:
+        return ScenarioSource(*_DRAWN[name_or_path])
+    if name_or_path == "ncap":
+        return ScenarioSource(NCAP_TITLE, partial(ncap, body=body or CarBody()), len(CASES))
+    is_plain_word = name_or_path.replace("-", "_").isidentifier()
+    if is_plain_word and not os.path.lexists(name_or_path):
+        raise InputError(
+            f"scenario '{name_or_path}' is neither a file nor built in; "
+            + suggest(name_or_path, [*_DRAWN, "ncap"])
+        )
+    path = Path(name_or_path)
+    if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+        return single(Scenario.load(name_or_path))
+    files = tuple(sorted(path.absolute().glob("*.toml")))
+    if not files:
+        raise InputError(f"{path}: is a folder with no scenario file (*.toml)")
+    return ScenarioSource(path.resolve().name, partial(_load, files), len(files), files)
+
+
+def single(scenario: Scenario) -> ScenarioSource:
+    return ScenarioSource(scenario.name, partial(_same, scenario), 1)
+
+
+def _same(scenario: Scenario, index: int) -> Scenario:
+    return scenario
+
+
+def _load(files: tuple[Path, ...], index: int) -> Scenario:
+    return Scenario.load(files[index])

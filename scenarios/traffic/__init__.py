@@ -1,0 +1,1 @@
+"""Kinds of traffic that react to our car."""

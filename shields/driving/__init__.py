@@ -1,0 +1,1 @@
+"""The layers that drive, and the one place where they are assembled."""

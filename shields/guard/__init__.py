@@ -1,0 +1,1 @@
+"""Watches that the car brakes as its model says."""

@@ -1,0 +1,111 @@
+"""Agency and the intention quotient, for states, sets of states and traces."""
+
+import math
+from collections.abc import Set
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shields.arrays import Floats
+from shields.errors import InputError
+from shields.mdp.model import Mdp, States
+from shields.mdp.probabilities import extremes, reachability
+
+_NO_AGENCY = 1e-9  # the solver's precision
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """For each of some states: the least, the greatest and the policy's chance of the target."""
+
+    least: Floats
+    greatest: Floats
+    actual: Floats
+
+    def at(self, states: ArrayLike | Set[int]) -> Self:
+        """For a trace or a set of states, by number; or a Boolean mask, as from `Mdp.states`."""
+        which = np.asarray(sorted(states) if isinstance(states, Set) else states)
+        count = len(self.least)
+        is_mask = which.dtype == bool and which.shape == (count,) and which.any()
+        is_list = which.dtype.kind in "iu" and which.ndim == 1 and which.size
+        if not (is_mask or (is_list and which.min() >= 0 and which.max() < count)):
+            raise InputError(
+                f"states: expected one or more numbers below {count}, or a mask of Booleans"
+            )
+        return type(self)(self.least[which], self.greatest[which], self.actual[which])
+
+    def avoiding(self) -> Self:
+        """The same evidence, for the intent to avoid the target."""
+        return type(self)(1 - self.greatest, 1 - self.least, 1 - self.actual)
+
+    @property
+    def agencies(self) -> Floats:
+        return _gap(self.least, self.greatest)
+
+    @property
+    def quotients(self) -> Floats:
+        """NaN where there is no agency."""
+        agencies = self.agencies
+        shares = (self.actual - self.least) / np.where(agencies > 0, agencies, np.nan)
+        return shares.clip(0, 1)
+
+    @property
+    def agency(self) -> float:
+        return float(self.agencies.mean())
+
+    @property
+    def quotient(self) -> float:
+        """Weighted by agency; NaN if there is none."""
+        total = self.agencies.sum()
+        return float(np.nansum(self.agencies * self.quotients) / total) if total else math.nan
+
+    def committed_from(self, quotient: float = 0.75, belief: float = 0.01) -> int | None:
+        """The step of a trace from which on the quotient is this high wherever the outcome is open.
+
+        None if no such step is followed by an open outcome, or every collision would show it.
+        """
+        is_open = (self.greatest > belief) & (self.least < 1 - belief) & (self.agencies > 0)
+        lapses = np.flatnonzero(is_open & ~(self.quotients >= quotient))
+        first = int(lapses[-1]) + 1 if len(lapses) else 0
+        return first if is_open[first:].any() else None
+
+
+def weigh(
+    mdp: Mdp,
+    policy: ArrayLike,
+    target: States,
+    *,
+    horizon: int | None = None,
+    allowed: ArrayLike | None = None,
+) -> Evidence:
+    """In every state. `allowed` restricts the policies that this one is compared with."""
+    goal = mdp.states(target)
+    actual = reachability(mdp, goal, policy, horizon=horizon, allowed=allowed)
+    least, greatest = extremes(mdp, goal, (False, True), horizon, allowed)
+    return Evidence(least, greatest, actual)
+
+
+def agency(
+    mdp: Mdp, target: States, *, horizon: int | None = None, allowed: ArrayLike | None = None
+) -> Floats:
+    """By state: how much the choice of a policy can change the chance of the target."""
+    least, greatest = extremes(mdp, mdp.states(target), (False, True), horizon, allowed)
+    return _gap(least, greatest)
+
+
+def intention_quotient(
+    mdp: Mdp,
+    policy: ArrayLike,
+    target: States,
+    *,
+    horizon: int | None = None,
+    allowed: ArrayLike | None = None,
+) -> Floats:
+    """By state: from 0 for the least chance of the target to 1 for the greatest; else NaN."""
+    return weigh(mdp, policy, target, horizon=horizon, allowed=allowed).quotients
+
+
+def _gap(least: Floats, greatest: Floats) -> Floats:
+    return np.where(greatest - least > _NO_AGENCY, greatest - least, 0.0)

@@ -1,0 +1,148 @@
+"""Reads the risk of every pedal for every pedestrian out of the tables, between their nodes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from shields.arrays import Floats, Floats32, Ints
+from shields.kernels import borrowing_kernel, kernel
+from shields.layer import KINDS
+from shields.pedestrian.multilinear import AXES, LANES, interpolate
+from shields.pedestrian.tables import RiskTables
+from shields.road.path_frame import ACROSS, ACROSS_SPEED, ALONG, ALONG_SPEED, PERSON
+
+_SPEED, _ALONG, _ALONG_SPEED, _ACROSS, _ACROSS_SPEED = range(5)
+_CHILD = KINDS.index("child")
+_OUTRUN_TRIES, _OUTRUN_STEP = 17, 0.25  # s
+_BATCH = 32
+
+
+class PackedTables(NamedTuple):
+    risks: Floats32
+    """All kinds' tables, flat and one after another."""
+    nodes: Floats
+    """By kind and axis, padded with infinity to a power of two."""
+    layout: Ints
+    """By kind and axis: node count, stride, the kind's start, and a bisection's first step."""
+
+
+def pack(tables: RiskTables) -> PackedTables:
+    longest = max(max(grid.shape) for grid in tables.grids)
+    nodes = np.full((len(KINDS), 5, 2 ** longest.bit_length()), np.inf)
+    layout, start = np.zeros((len(KINDS), 5, 4), np.int64), 0
+    for kind, (grid, risks) in enumerate(zip(tables.grids, tables.risks, strict=True)):
+        for axis, values in enumerate(grid.axes):
+            nodes[kind, axis, : len(values)] = values
+            stride = risks.strides[axis] // risks.itemsize if len(values) > 1 else 0
+            layout[kind, axis] = len(values), stride, start, 2 ** len(values).bit_length() // 2
+        start += risks.size
+    return PackedTables(tables.values, nodes, layout)
+
+
+@kernel
+def look_up(
+    risks: Floats32,
+    nodes: Floats,
+    layout: Ints,
+    actions: int,
+    sightings: Floats,
+    kinds: Ints,
+    speed: float,
+    margins: tuple[float, float, float, float],
+    uncertainty: Floats,
+) -> Floats:
+    """Risks by pedestrian and action. Someone who is tried at several places has the worst.
+
+    `margins` are the room at each end and side, the headway, and how far out the headway holds.
+    """
+    found = np.zeros((len(kinds), actions))
+    # Cells are found in batches and read afterwards, so that their cache misses overlap.
+    starts, owners, cells = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.int64), 0
+    strides, shares = np.empty((_BATCH, AXES), np.int64), np.empty((_BATCH, AXES), np.float32)
+    blended = np.empty((_BATCH, LANES), np.float32)
+    for row in range(len(sightings)):
+        person = int(sightings[row, PERSON])
+        kind = kinds[person]
+        if kind < 0 or kind >= len(layout):
+            kind = _CHILD  # the least predictable
+        along_speed, across_speed = sightings[row, ALONG_SPEED], sightings[row, ACROSS_SPEED]
+        room = uncertainty[person] if len(uncertainty) else 0.0
+        ends, sides = margins[0] + room, margins[1] + room
+        headway = margins[2] * (sightings[row, ACROSS] < margins[3] and sightings[row, ALONG] > 0)
+
+        # Someone faster than the model is also tried at each place that they gain on it.
+        along_gain = across_gain = 0.0
+        top = -nodes[kind, _ALONG_SPEED, 0]
+        if top > 0:
+            along_gain = along_speed - min(max(along_speed, -top), top)
+            across_gain = across_speed - min(max(across_speed, -top), top)
+        # A longer car meets people sooner with its front, and later with its rear.
+        both = 2 if ends else 1
+        for attempt in range(both * (_OUTRUN_TRIES if along_gain or across_gain else 1)):
+            time, is_rear = (attempt >> (both - 1)) * _OUTRUN_STEP, attempt & (both - 1)
+            x = sightings[row, ALONG] + along_gain * time
+            y = sightings[row, ACROSS] + across_gain * time
+            outwards = across_speed if y >= 0 else -across_speed
+            x = x + ends if is_rear else x - min(max(x, -ends), ends + headway)
+            y = max(abs(y) - sides, 0.0)
+            if (
+                nodes[kind, _ALONG, 0] <= x <= nodes[kind, _ALONG, layout[kind, _ALONG, 0] - 1]
+                and y <= nodes[kind, _ACROSS, layout[kind, _ACROSS, 0] - 1]
+            ):
+                point = (speed, x, along_speed, y, outwards)
+                starts[cells] = _find_cell(
+                    nodes, layout, kind, point, strides[cells], shares[cells]
+                )
+                owners[cells] = person
+                cells += 1
+                if cells == _BATCH:
+                    _blend(risks, starts, strides, shares, owners, blended, found)
+                    cells = 0
+    _blend(risks, starts, strides, shares, owners[:cells], blended, found)
+    return found
+
+
+@borrowing_kernel
+def _find_cell(
+    nodes: Floats,
+    layout: Ints,
+    kind: int,
+    point: tuple[float, float, float, float, float],
+    strides: Ints,
+    shares: Floats32,
+) -> int:
+    """Where the cell around the point starts in the table. Its strides and shares are filled in."""
+    start: int = layout[kind, 0, 2]
+    for axis in range(AXES):
+        size, stride, value = layout[kind, axis, 0], layout[kind, axis, 1], point[axis]
+        low, step = np.uint64(0), np.uint64(layout[kind, axis, 3])
+        while step:  # a bisection with no branch to mispredict
+            low += step * np.uint64(nodes[kind, axis, low + step] <= value)
+            step >>= np.uint64(1)
+        node = max(min(np.int64(low), size - 2), 0)
+        below, above = nodes[kind, axis, node], nodes[kind, axis, node + 1]
+        strides[axis], shares[axis] = stride, min(max((value - below) / (above - below), 0.0), 1.0)
+        start += node * stride
+    return start
+
+
+@borrowing_kernel
+def _blend(
+    risks: Floats32,
+    starts: Ints,
+    strides: Ints,
+    shares: Floats32,
+    owners: Ints,
+    blended: Floats32,
+    found: Floats,
+) -> None:
+    """A vector of actions at a time. The last vector may overlap the one before."""
+    actions = found.shape[1]
+    for block in range(0, actions, LANES):
+        first = min(block, actions - LANES)
+        for cell in range(len(owners)):
+            interpolate(risks, starts[cell] + first, strides[cell], shares[cell], blended[cell])
+        for cell in range(len(owners)):
+            known = found[owners[cell], first:]
+            for lane in range(LANES):
+                known[lane] = min(max(known[lane], blended[cell, lane]), 1.0)

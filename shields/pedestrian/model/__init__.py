@@ -1,0 +1,1 @@
+"""The MDP of the car and one pedestrian, and its solver."""

@@ -1,0 +1,1 @@
+"""Geometry: the path's frame, boxes and their contact, kerbs and lines of sight."""

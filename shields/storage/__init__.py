@@ -1,0 +1,1 @@
+"""Files, documents, tables, archives and the cache."""
