@@ -14,7 +14,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from carla_bridge import HeadlessSimulator
+from carla_bridge import HeadlessSimulator, WithTraffic
 from scenarios import SafetyLayers, find_scenario, measure, run_episode
 from scenarios.suites.junctions import CROSSING_AT
 from scenarios.traffic.adversary import Adversary
@@ -25,7 +25,10 @@ SEED = 1_000_000
 def campaign(name, others, delay, told, seeds, varying=False):
     """The episodes with a collision, with a state that has no strategy, and that get through."""
     layers, counts = SafetyLayers(delay=told), np.zeros(3, int)
-    with closing(Adversary() if others == "adversarial" else HeadlessSimulator()) as simulator:
+    simulator = HeadlessSimulator()
+    if others == "adversarial":
+        simulator = WithTraffic(simulator, Adversary(), replaces_tracks=True)
+    with closing(simulator):
         for seed in seeds:
             layer = layers.make("game", simulator.body)
             if told < delay:

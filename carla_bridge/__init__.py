@@ -10,6 +10,7 @@ from carla_bridge.client.vehicle_shield import VehicleShield
 from carla_bridge.headless import HeadlessSimulator
 from carla_bridge.mock import MockServer
 from carla_bridge.simulator import OtherCar, Scene, Simulator, Snapshot, Walker
+from carla_bridge.traffic import Traffic, WithTraffic
 
 __all__ = [
     "CarlaServer",
@@ -21,6 +22,8 @@ __all__ = [
     "Scene",
     "Simulator",
     "Snapshot",
+    "Traffic",
     "VehicleShield",
     "Walker",
+    "WithTraffic",
 ]

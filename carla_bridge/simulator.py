@@ -8,6 +8,7 @@ import numpy as np
 from shields.arrays import Floats
 from shields.layer import KINDS, NO_CARS, CarBody, Cars, Kind, Pedestrians
 from shields.layer import TICK as TICK
+from shields.road_users import BoxKind, RoadUsers
 
 
 @dataclass(frozen=True)
@@ -22,13 +23,14 @@ class Walker:
 
 @dataclass(frozen=True)
 class OtherCar:
-    """A car that follows a track like a `Walker`, and faces the way it goes."""
+    """A vehicle or a cyclist who follows a track like a `Walker`, and faces the way it goes."""
 
     name: str
     body: CarBody
     track: Floats
     heading: float = 0.0
     """Only for a car that never moves."""
+    kind: BoxKind = "car"
 
 
 @dataclass(frozen=True)
@@ -94,9 +96,20 @@ class Snapshot(NamedTuple):
     pedestrians: Pedestrians
     cars: Cars = NO_CARS
 
+    @property
+    def road_users(self) -> RoadUsers:
+        """`pedestrians` and then `cars`, as one array."""
+        return RoadUsers.of(self.pedestrians, self.cars)
+
+    def with_road_users(self, users: RoadUsers) -> "Snapshot":
+        return Snapshot(*self[:6], users.pedestrians, users.cars)
+
 
 class Simulator(Protocol):
-    """A world that moves on by one `TICK` at a time. It can be reset for any number of episodes."""
+    """Moves our car by one `TICK` at a time, and plays the scene's tracks.
+
+    It can be reset for any number of episodes. `WithTraffic` adds others who react to the car.
+    """
 
     @property
     def body(self) -> CarBody: ...

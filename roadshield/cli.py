@@ -1,5 +1,7 @@
 """The `roadshield` command. Commands import what they need when they run, so --help is instant."""
 
+import atexit
+import gc
 import signal
 import sys
 import warnings
@@ -57,6 +59,9 @@ def _options(
 
 
 def main() -> None:
+    # Collecting among the objects that imports make, then and at exit, takes a third of a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy console lacks some of our characters
             stream.reconfigure(errors="replace")

@@ -28,7 +28,7 @@ from roadshield.terminal import Bars, note, progress_bars
 if TYPE_CHECKING:
     from scenarios import SafetyLayers, ScenarioSource
 
-LAYERS = "none, aeb, shield, shield+aeb, random-walk, game, rss or brake"
+LAYERS = "none, aeb, shield, shield+aeb, random-walk, game, rss, brake or your own module:callable"
 
 ScenarioName = Annotated[
     str,
@@ -113,7 +113,7 @@ class Driving:
     def prepare(self, scenario: str, names: Sequence[str]) -> Iterator["Prepared"]:
         """Checks everything, then samples and solves what is lacking, before any server waits."""
         from scenarios import find_driver, find_scenario
-        from scenarios.episodes.layers import check_layer_names
+        from shields.driving.assembly import check_layer_names
 
         self.simulators()
         check_layer_names(names)
@@ -124,8 +124,9 @@ class Driving:
             yield Prepared(source, self._layers(names, car, bars), car, bars)
 
     def _layers(self, names: Sequence[str], car: ChosenCar, bars: Bars) -> "SafetyLayers":
-        from scenarios.episodes.layers import SafetyLayers, model_of
+        from scenarios.episodes.layers import SafetyLayers
         from shields import InputError
+        from shields.driving.assembly import model_of
         from shields.layer import check_delay
 
         if self.threshold is not None and not 0 <= self.threshold <= 1:

@@ -3,11 +3,22 @@
 from shields.car_model import CarModel
 from shields.errors import InputError, SimulationError
 from shields.guard.brake_monitor import WeakBrakesWarning
-from shields.layer import KINDS, CarBody, Cars, Decision, Observation, Pedestrians, SafetyLayer
+from shields.layer import (
+    KINDS,
+    CarBody,
+    Cars,
+    Decision,
+    Observation,
+    Pedestrians,
+    Road,
+    SafetyLayer,
+)
 from shields.perception.tracker import Tracker
+from shields.road_users import ROAD_USER_KINDS, RoadUsers
 
 __all__ = [
     "KINDS",
+    "ROAD_USER_KINDS",
     "CarBody",
     "CarModel",
     "Cars",
@@ -15,6 +26,8 @@ __all__ = [
     "InputError",
     "Observation",
     "Pedestrians",
+    "Road",
+    "RoadUsers",
     "SafetyLayer",
     "SimulationError",
     "Tracker",

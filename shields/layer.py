@@ -5,21 +5,21 @@ to 1 (full throttle).
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from dataclasses import dataclass, replace
+from typing import Protocol
 
-import numpy as np
-
-from shields.arrays import Floats, Ints
+from shields.arrays import Floats
 from shields.errors import InputError
-
-Kind = Literal["adult", "elder", "child"]
-KINDS: tuple[Kind, ...] = ("adult", "elder", "child")
+from shields.road_users import KINDS as KINDS
+from shields.road_users import NO_CARS as NO_CARS
+from shields.road_users import PEDESTRIAN_RADIUS as PEDESTRIAN_RADIUS
+from shields.road_users import Cars as Cars
+from shields.road_users import Kind as Kind
+from shields.road_users import Pedestrians as Pedestrians
+from shields.road_users import RoadUsers
 
 TICK = 0.05
 """The time between two decisions of an episode, in seconds."""
-PEDESTRIAN_RADIUS = 0.3
 MOVING_SPEED = 0.1
 """Contact is a collision when the car is faster than this, in m/s."""
 FULL_BRAKE = -1.0
@@ -37,28 +37,14 @@ class CarBody:
 
 
 @dataclass(frozen=True, slots=True)
-class Pedestrians:
-    """Everyone in sight, as arrays with one row per person."""
+class Road:
+    """How far the kerb is from the path on each side, in metres; infinite where there is none.
 
-    names: Sequence[str] = ()
-    kinds: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-    """Indices into `KINDS`."""
-    states: Floats = field(default_factory=lambda: np.empty((0, 4)))
-    """x, y, and the velocity along x and y."""
-    uncertainty: Floats | None = None
-    """How far off each position may be, in m. The pedestrian shield keeps that much more room."""
+    Each is one distance for the whole path, or an array with one for each of its points.
+    """
 
-
-@dataclass(frozen=True, slots=True)
-class Cars:
-    """The other cars in sight, with one row each."""
-
-    names: Sequence[str] = ()
-    states: Floats = field(default_factory=lambda: np.empty((0, 7)))
-    """The centre's x and y, the velocity along x and y, the heading, the length and the width."""
-
-
-NO_CARS = Cars()
+    left: float | Floats = math.inf
+    right: float | Floats = math.inf
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,6 +69,19 @@ class Observation:
     cars: Cars = NO_CARS
     time: float = 0.0
     """Now, on any clock that runs in seconds. Layers that keep state need it."""
+    road: Road | None = None
+    """The kerbs along `path`, if they are known."""
+    slope: float = 0.0
+    """Of the road under the car, in radians, positive uphill."""
+
+    @property
+    def road_users(self) -> RoadUsers:
+        """`pedestrians` and then `cars`, as one array."""
+        return RoadUsers.of(self.pedestrians, self.cars)
+
+    def with_road_users(self, users: RoadUsers, age: float = 0.0) -> "Observation":
+        """The same moment, with these road users as they were `age` seconds before."""
+        return replace(self, pedestrians=users.pedestrians, cars=users.cars, age=age)
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,7 +108,8 @@ class Decision:
 class SafetyLayer(Protocol):
     """Sits between a driver and the pedals. It never steers."""
 
-    def decide(self, observation: Observation, requested_pedal: float) -> Decision: ...
+    def decide(self, observation: Observation, requested_pedal: float) -> Decision:
+        """The pedal to apply until the next call, given the one that the driver asks for."""
 
 
 def check_delay(delay: float) -> float:
@@ -124,7 +124,13 @@ def find_doubt(observation: Observation, requested_pedal: float, oldest: float) 
     if not math.isfinite(requested_pedal):
         return "the requested pedal is not a finite number"
     if not math.isfinite(
-        seen.x + seen.y + seen.heading + seen.speed + seen.acceleration + seen.curvature
+        seen.x
+        + seen.y
+        + seen.heading
+        + seen.speed
+        + seen.acceleration
+        + seen.curvature
+        + seen.slope
     ):
         return "the car's state is not finite"
     if seen.speed < 0:
@@ -134,15 +140,26 @@ def find_doubt(observation: Observation, requested_pedal: float, oldest: float) 
     count = len(people.names)
     if people.states.shape != (count, 4) or people.kinds.shape != (count,):
         return "the pedestrians' names, kinds and states do not match in size"
-    if (room := people.uncertainty) is not None and not (
-        room.shape == (count,) and (not count or 0 <= room.min() <= room.max() < math.inf)
-    ):
+    if not _are_lengths(people.uncertainty, count):
         return "the pedestrians' uncertainties are not one finite length each"
-    if seen.cars.states.shape != (len(seen.cars.names), 7):
-        return "the cars' names and states do not match in size"
+    if (cars := seen.cars) is not NO_CARS:
+        count = len(cars.names)
+        if cars.states.shape != (count, 7) or (cars.kinds is not None and len(cars.kinds) != count):
+            return "the cars' names, kinds and states do not match in size"
+        if not _are_lengths(cars.uncertainty, count):
+            return "the cars' uncertainties are not one finite length each"
     if seen.path is not None and (seen.path.ndim != 2 or seen.path.shape[1] != 2):
         return "the path is not a list of points (x, y)"
     return ""
+
+
+def _are_lengths(values: Floats | None, count: int) -> bool:
+    if values is None:
+        return True
+    if values.shape != (count,):
+        return False
+    lengths = values.tolist()  # for the usual few, NumPy's reductions take five times as long
+    return not count or (math.isfinite(sum(lengths)) and min(lengths) >= 0)
 
 
 def brake_in_doubt(layer: str, doubt: str, requested_pedal: float) -> Decision:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from scenarios import Scenario
-from shields import Observation, Pedestrians
+from shields import ROAD_USER_KINDS, Decision, Observation, Pedestrians, RoadUsers
 from shields.mdp import Mdp
 
 SMALL_SCENARIO = """\
@@ -33,12 +33,13 @@ def observe(speed, *people, kind=0, **more):
     return Observation(speed=speed, pedestrians=crowd, **fields)
 
 
-def scenario(speed, *tracks, route=((0, 0), (900, 0)), duration=20, kind="adult"):
+def scenario(speed, *tracks, route=((0, 0), (900, 0)), duration=20, kind="adult", **more):
     return Scenario(
         name="test",
         duration=duration,
         ego={"route": route, "speed": speed, "cruise_speed": speed},
         pedestrians=[{"kind": kind, "track": track} for track in tracks],
+        **more,
     )
 
 
@@ -64,3 +65,35 @@ def random_mdp(seed, states):
     bad, wet = random.random((2, states)) < 0.15
     bad[[1, -1]], wet[[0, -1]] = (False, True), (True, False)
     return Mdp.from_dense(dense, {"bad": bad, "wet": wet})
+
+
+class Scripted:
+    """Traffic from a function of the time and our car, which lists (name, kind, *state) rows."""
+
+    def __init__(self, script):
+        self.script = script
+
+    def reset(self, scene, body):
+        return road_users(*self.script(0.0, scene))
+
+    def step(self, ego):
+        return road_users(*self.script(ego.time + 0.05, ego))
+
+
+def road_users(*rows):
+    """Each row is a name, a kind, x and y, and perhaps the rest of a state."""
+    usual = (0, 0, 0, 0, 0, 4.5, 1.8, 0)
+    states = np.array([(*row[2:], *usual[len(row) - 2 :]) for row in rows], float).reshape(-1, 8)
+    kinds = np.array([ROAD_USER_KINDS.index(row[1]) for row in rows], np.int64)
+    return RoadUsers([row[0] for row in rows], kinds, states)
+
+
+class Watching:
+    """A layer that lets everything pass, and keeps what it was shown."""
+
+    def __init__(self):
+        self.seen = []
+
+    def decide(self, observation, requested_pedal):
+        self.seen.append(observation)
+        return Decision(requested_pedal, requested_pedal)

@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 
 from carla_bridge.client import opendrive
-from carla_bridge.client.actors import KIND_OF_AGE
 from carla_bridge.client.car import CarlaCar, pedal_of
 from carla_bridge.client.connection import failures_named
-from carla_bridge.client.puppets import OtherCars
+from carla_bridge.client.puppets import Puppets
 from carla_bridge.client.session import DEFAULT_VEHICLE, CarlaServer, Session
 from carla_bridge.headless import HeadlessSimulator
 from carla_bridge.simulator import TICK, Scene, Snapshot
+from carla_bridge.traffic import Tracks
 from fmu_abstraction import VehicleFmu
 from shields.arrays import Floats
 from shields.errors import InputError, SimulationError
-from shields.layer import CarBody, Kind, Pedestrians
+from shields.layer import CarBody, Kind
+from shields.perception.tracker import Tracker
+from shields.road_users import CYCLIST, RoadUsers, X, Y
 
 _LARGEST_LOT = 5000.0
 _CATCH_UP = 3.0  # 1/s; walkers reach their speed late, and make up for it at this rate
@@ -47,7 +49,8 @@ class CarlaSimulator:
         self._lot: tuple[Floats, Floats] | None = None
         self._walkers: list[int] = []
         self._tick, self._speed = 0, 0.0
-        self._people, self._plan, self._places = Pedestrians(), np.empty((0, 0)), np.empty(0)
+        self._tracks, self._plan, self._places = Tracks(), np.empty((0, 0)), np.empty(0)
+        self._shown = RoadUsers()
         self._twin: HeadlessSimulator | None = None
         self.is_twin = bool(twin)
         self.vehicle: Any = None
@@ -70,7 +73,9 @@ class CarlaSimulator:
         session = self._session
         session.clear()
         self._prepare(scene)
-        self._tick, self._people = 0, scene.nobody_placed()
+        self._tick, self._names = 0, [walker.name for walker in scene.walkers]
+        self._tracker, self._shown = Tracker(), RoadUsers()
+        planned = self._tracks.reset(scene, self.body)
         states = scene.walker_states()
         self._plan = self._to_world(states[:, :, 0] + 1j * states[:, :, 1])
         centre, heading = self._to_world(complex(scene.x, scene.y)), scene.heading + self._turn
@@ -79,7 +84,9 @@ class CarlaSimulator:
             self._spawn_walker(walker.name, walker.kind, place)
             for walker, place in zip(scene.walkers, self._plan[0], strict=True)
         ]
-        self._others = OtherCars(session, scene, self._placed)
+        self._puppets = Puppets(session, self._placed)
+        if scene.cars:
+            session.tick(self._puppet_commands(planned))
         snapshot = session.launch(self._car, centre, heading, scene.speed)
         self._speed = abs(session.state(self._car, snapshot).speed)
         twin = None
@@ -87,13 +94,10 @@ class CarlaSimulator:
             session.tick([session.carla.command.SetSimulatePhysics(self._car.id, False)])
             twin = self._twin.reset(scene)
             snapshot = session.tick([self._show(twin)])
-        self._places = self._walker_places(snapshot) - np.diff(self._plan[:2], axis=0)[0]
-        return self._read(snapshot, twin)
+        return self._read(snapshot, twin, planned)
 
     def step(self, pedal: float, steering: float) -> Snapshot:
-        if self._tick + 1 >= len(self._plan):
-            raise SimulationError("no scene is running; reset the simulator first")
-        session = self._session
+        session, planned = self._session, self._tracks.step()
         twin = self._twin.step(pedal, steering) if self._twin else None
         steer = self._car.steer(steering, self._speed)
         commands = [self._show(twin) if twin else session.pedals(self._car, pedal, steer)]
@@ -105,7 +109,15 @@ class CarlaSimulator:
             control = session.carla.WalkerControl(direction, abs(velocity))
             commands.append(session.carla.command.ApplyWalkerControl(walker, control))
         self._tick += 1
-        return self._read(session.tick(commands + self._others.commands(self._tick)), twin)
+        return self._read(session.tick(commands + self._puppet_commands(planned)), twin, planned)
+
+    def show(self, users: RoadUsers) -> None:
+        """Have these road users in the world at the next tick, beside the scene's own."""
+        self._shown += users
+
+    def _puppet_commands(self, planned: RoadUsers) -> list[Any]:
+        shown, self._shown = self._shown, RoadUsers()
+        return self._puppets.commands(planned.select(planned.kinds >= CYCLIST) + shown)
 
     def location(self, x: float, y: float) -> Any:
         """The `carla.Location` of a point in the scene."""
@@ -179,9 +191,7 @@ class CarlaSimulator:
 
     def _spawn_walker(self, name: str, kind: Kind, place: complex) -> int:
         session = self._session
-        with failures_named("listing the blueprints"):
-            walkers = session.world.get_blueprint_library().filter("walker.pedestrian.*")
-        blueprint = min(walkers, key=lambda each: (_kind_of(each) != kind, each.id))
+        blueprint = session.walker_blueprint(kind)
         ground = self._height_at(place)
         places = [session.transform(place, ground + height, 0.0) for height in _WALKER_HEIGHTS]
         identity: int = session.spawn(blueprint, places, name).id
@@ -196,30 +206,24 @@ class CarlaSimulator:
 
     def _walker_places(self, snapshot: Any) -> Any:
         places = []
-        for name, walker in zip(self._people.names, self._walkers, strict=True):
+        for name, walker in zip(self._names, self._walkers, strict=True):
             if (actor := snapshot.find(walker)) is None:
                 raise SimulationError(f"{name} has vanished from the CARLA world")
             location = actor.get_transform().location
             places.append(complex(location.x, -location.y))
         return np.array(places, complex)
 
-    def _read(self, snapshot: Any, twin: Snapshot | None) -> Snapshot:
-        back = cmath.rect(1, -self._turn)
-        places = self._walker_places(snapshot)
-        motion = np.column_stack([places - self._origin, (places - self._places) / TICK]) * back
-        self._places = places
-        people = Pedestrians(self._people.names, self._people.kinds, motion.view(float))
+    def _read(self, snapshot: Any, twin: Snapshot | None, planned: RoadUsers) -> Snapshot:
+        """The walkers are where CARLA has them, and everyone else is where they were put."""
+        back, time = cmath.rect(1, -self._turn), self._tick * TICK
+        self._places = self._walker_places(snapshot)
+        states, places = planned.states.copy(), (self._places - self._origin) * back
+        states[: len(places), X], states[: len(places), Y] = places.real, places.imag
+        users = self._tracker.track(time, RoadUsers(planned.names, planned.kinds, states))
         if twin:
-            return twin._replace(pedestrians=people)
+            return twin.with_road_users(users)
         car = self._session.state(self._car, snapshot)
         centre, speed = (complex(car.x, car.y) - self._origin) * back, abs(car.speed)
         acceleration, self._speed = (speed - self._speed) / TICK, speed
         pose = (centre.real, centre.imag, math.remainder(car.heading - self._turn, math.tau))
-        return Snapshot(
-            self._tick * TICK, *pose, speed, acceleration, people, self._others.at(self._tick)
-        )
-
-
-def _kind_of(blueprint: Any) -> Kind | None:
-    age = blueprint.get_attribute("age").as_str() if blueprint.has_attribute("age") else ""
-    return None if age == "teenager" else KIND_OF_AGE.get(age)
+        return Snapshot(time, *pose, speed, acceleration, users.pedestrians, users.cars)

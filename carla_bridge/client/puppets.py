@@ -1,34 +1,41 @@
-"""A scene's other cars in CARLA. They are placed on their tracks each tick, with physics off."""
+"""Road users that CARLA only shows. They are put in their places each tick, with physics off."""
 
 from collections.abc import Callable
 from typing import Any
 
 from carla_bridge.client.session import DEFAULT_VEHICLE, Session
-from carla_bridge.simulator import Scene
-from shields.layer import Cars
+from shields.road_users import CYCLIST, HEADING, KINDS, RoadUsers, X, Y
 
 _OUT_OF_THE_WAY = 20.0  # m up, so that no spawn is blocked
+_WALKER_CENTRE = 0.95  # m above the ground; a vehicle's origin is on it
 
 
-class OtherCars:
-    def __init__(
-        self, session: Session, scene: Scene, place: Callable[[complex, float, float], Any]
-    ) -> None:
+class Puppets:
+    def __init__(self, session: Session, place: Callable[[complex, float, float], Any]) -> None:
         """`place` gives the `carla.Transform` of a point and heading in the scene, so far up."""
         self._session, self._place = session, place
-        self._names, self._states = tuple(car.name for car in scene.cars), scene.car_states()
-        self._ids = []
-        for index, (name, state) in enumerate(zip(self._names, self._states[0], strict=True)):
-            aloft = place(complex(*state[:2]), state[4], _OUT_OF_THE_WAY + 3 * index)
-            self._ids.append(session.spawn(session.blueprint(DEFAULT_VEHICLE), [aloft], name).id)
-        if self._ids:
-            still = [session.carla.command.SetSimulatePhysics(car, False) for car in self._ids]
-            session.tick(still + self.commands(0))
+        self._ids: dict[str, int] = {}
 
-    def commands(self, tick: int) -> list[Any]:
-        move = self._session.carla.command.ApplyTransform
-        pairs = zip(self._ids, self._states[tick].tolist(), strict=True)
-        return [move(car, self._place(complex(*state[:2]), state[4], 0.0)) for car, state in pairs]
-
-    def at(self, tick: int) -> Cars:
-        return Cars(self._names, self._states[tick])
+    def commands(self, users: RoadUsers) -> list[Any]:
+        """Spawns those who are new and removes those who have left. The commands move the rest."""
+        session, ids = self._session, {}
+        commands: list[Any] = []
+        for name, kind, state in zip(
+            users.names, users.kinds.tolist(), users.states.tolist(), strict=True
+        ):
+            point, heading, is_walker = complex(state[X], state[Y]), state[HEADING], kind < CYCLIST
+            if (identity := self._ids.pop(name, None)) is None:
+                blueprint = (
+                    session.walker_blueprint(KINDS[kind])
+                    if is_walker
+                    else session.blueprint(DEFAULT_VEHICLE)
+                )
+                aloft = self._place(point, heading, _OUT_OF_THE_WAY + 3 * len(commands))
+                identity = session.spawn(blueprint, [aloft], name).id
+                commands.append(session.carla.command.SetSimulatePhysics(identity, False))
+            transform = self._place(point, heading, _WALKER_CENTRE * is_walker)
+            commands.append(session.carla.command.ApplyTransform(identity, transform))
+            ids[name] = identity
+        session.destroy(list(self._ids.values()))
+        self._ids = ids
+        return commands

@@ -10,10 +10,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from carla_bridge.client.actors import KIND_OF_AGE
 from carla_bridge.client.car import CarlaCar, CarState
 from carla_bridge.client.connection import connect, failures_named, import_carla
 from carla_bridge.simulator import TICK
 from shields.errors import InputError, SimulationError
+from shields.layer import Kind
 from shields.storage.documents import suggest
 
 DEFAULT_VEHICLE = "vehicle.tesla.model3"
@@ -99,6 +101,11 @@ class Session:
             )
         return vehicles[name]
 
+    def walker_blueprint(self, kind: Kind) -> Any:
+        with failures_named("listing the blueprints"):
+            walkers = self.world.get_blueprint_library().filter("walker.pedestrian.*")
+        return min(walkers, key=lambda each: (_kind_of(each) != kind, each.id))
+
     def transform(self, place: complex, height: float, heading: float) -> Any:
         location = self.carla.Location(float(place.real), -float(place.imag), float(height))
         return self.carla.Transform(location, self.carla.Rotation(yaw=-math.degrees(heading)))
@@ -180,12 +187,13 @@ class Session:
 
     def clear(self) -> None:
         """Destroy all that this session has spawned."""
-        if self._actors:
+        self.destroy(list(self._actors))
+
+    def destroy(self, actors: list[int]) -> None:
+        if actors:
             with failures_named("destroying actors"):
-                self.client.apply_batch_sync(
-                    [self.carla.command.DestroyActor(n) for n in self._actors]
-                )
-            self._actors.clear()
+                self.client.apply_batch_sync([self.carla.command.DestroyActor(n) for n in actors])
+            self._actors = [actor for actor in self._actors if actor not in actors]
 
     def close(self) -> None:
         """Both requests are sent in any case: a stalled server carries them out when it wakes."""
@@ -227,3 +235,8 @@ def _uninterrupted() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
         if held:
             handler(held[0], None)
+
+
+def _kind_of(blueprint: Any) -> Kind | None:
+    age = blueprint.get_attribute("age").as_str() if blueprint.has_attribute("age") else ""
+    return None if age == "teenager" else KIND_OF_AGE.get(age)

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from carla_bridge.client.actors import RoadUsers
+from carla_bridge.client.actors import Sighting
 from carla_bridge.client.car import CarState
 from carla_bridge.client.lanes import lanes_ahead, starting_curvature
 from shields.arrays import Flags, Floats
-from shields.layer import Cars, Observation, Pedestrians
+from shields.layer import Observation
+from shields.road_users import RoadUsers
 
 _SAME_LEVEL, _STEEPEST_CHANGE = 2.5, 0.06  # m of height, and more per m from the known road
 _FOLLOWS_LANE, _STEERING_NOISE = 0.06, 0.01  # differences in curvature, 1/m
@@ -22,13 +23,12 @@ _HORIZON = 6.0  # s
 class Surroundings:
     carla: Any
     road_map: Any
-    car_length: float
 
     def observe(
-        self, car: CarState, curvature: float, users: RoadUsers, path: Sequence[Any] | None
+        self, car: CarState, curvature: float, sighting: Sighting, path: Sequence[Any] | None
     ) -> list[Observation]:
         """One for each path it may take, the likeliest first. `car` faces the way it moves."""
-        reach = 15 + car.speed * _HORIZON
+        reach, users = 15 + car.speed * _HORIZON, sighting.users
         lanes: list[Floats] = []
         if has_path := path is not None and len(path) > 1:
             places = [
@@ -45,16 +45,18 @@ class Surroundings:
             if lanes and abs(starting_curvature(lanes[0]) - curvature) < _STEERING_NOISE:
                 curvature = starting_curvature(lanes[0])
 
-        # For a rider who comes from behind, braking is no help.
-        behind = (users.riding > 0) & (_offsets(car, users.states).real < -self.car_length / 2)
-        chosen = np.flatnonzero(_on_our_level(car, users.states, users.heights, lanes) & ~behind)
-        people = Pedestrians(
-            [users.names[n] for n in chosen], users.kinds[chosen], users.states[chosen]
-        )
-        chosen = np.flatnonzero(_on_our_level(car, users.cars.states, users.car_heights, lanes))
-        cars = Cars([users.cars.names[n] for n in chosen.tolist()], users.cars.states[chosen])
+        users = users.select(_on_our_level(car, users.states, sighting.heights, lanes))
         on_the_arc = Observation(
-            car.x, car.y, car.heading, car.speed, 0.0, people, None, curvature, cars=cars
+            car.x,
+            car.y,
+            car.heading,
+            car.speed,
+            0.0,
+            users.pedestrians,
+            None,
+            curvature,
+            cars=users.cars,
+            slope=car.pitch,
         )
         on_lanes = [
             replace(on_the_arc, path=lane[:, :2], may_leave_path=not has_path) for lane in lanes

@@ -2,41 +2,37 @@
 
 import math
 import time
-from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from carla_bridge.client.actors import RoadUsers, RoadUserTracker
+import numpy as np
+
+from carla_bridge.client.actors import ActorReader, Sighting
 from carla_bridge.client.car import CarlaCar, CarState, pedal_of
 from carla_bridge.client.connection import failures_named, import_carla
 from carla_bridge.client.drawing import draw_decision
 from carla_bridge.client.surroundings import Surroundings
 from shields.car_model import CarModel
-from shields.driving.slope import Downhill
-from shields.errors import InputError
-from shields.games import GameShield
-from shields.guard.brake_monitor import BrakeMonitor
+from shields.driving.assembly import LayerFactory, check_layer_names
+from shields.errors import InputError, SimulationError
 from shields.layer import (
     MAX_OBSERVATION_AGE,
     MOVING_SPEED,
     Decision,
     Observation,
     Pedestrians,
-    SafetyLayer,
     brake_in_doubt,
-    check_delay,
 )
-from shields.pedestrian import RiskTables, cached_tables
-from shields.pedestrian.budget import pedestrian_shield
-from shields.storage.documents import suggest
+from shields.pedestrian import RiskTables
+from shields.perception.delay import DelayLine
+from shields.perception.tracker import Tracker
+from shields.road_users import CYCLIST, MOTORCYCLE, RoadUsers
 from shields.storage.files import StrPath
 
 # The reference car's model ships ready-made, so that this class needs no C compiler.
 DEFAULT_CAR = Path(__file__).parents[1] / "default_car.json"
-
-_LAYERS = ("shield", "game")
 
 
 class VehicleShield:
@@ -67,39 +63,33 @@ class VehicleShield:
         self._carla, self._world, self._draws = import_carla(), world, draw
         if not isinstance(world, self._carla.World) or not isinstance(vehicle, self._carla.Vehicle):
             raise InputError(f"expected a carla.World and a carla.Vehicle, got {world}, {vehicle}")
-        if safety not in _LAYERS:
-            raise InputError(f"unknown safety layer '{safety}'; {suggest(safety, _LAYERS)}")
-        self._delay = check_delay(delay)
+        check_layer_names([safety])
         model = car if car is None or isinstance(car, CarModel) else CarModel.load(car)
-        tables = (
-            shield if shield is None or isinstance(shield, RiskTables) else RiskTables.load(shield)
+        layers = LayerFactory(
+            model or (lambda: CarModel.load(DEFAULT_CAR)),
+            shield,
+            threshold=threshold,
+            delay=delay,
+            risk_budget=risk_budget,
         )
-        if tables:
-            tables.check_built_from(model)
-        self._model = model = tables.car if tables else model or CarModel.load(DEFAULT_CAR)
+        self._safety, self._delay, self._model = safety, delay, layers.car
         with failures_named("reading the vehicle and the map"):
             self._car = CarlaCar(vehicle)
-            self._surroundings = Surroundings(self._carla, world.get_map(), self._car.body.length)
-        self._layers: dict[int, SafetyLayer]
+            self._surroundings = Surroundings(self._carla, world.get_map())
+        name = (layers.given_model or safety) if safety == "shield" else safety
+        self._layers = {way: layers.make(name, self._car.body) for way in (1, -1)}
         """By the way that the car moves: 1 forwards, −1 backwards."""
-        if safety == "game":
-            self._layers = {way: GameShield(model, delay, body=self._car.body) for way in (1, -1)}
-        else:
-            tables, room = tables or cached_tables(model), model.excess(self._car.body)
-            self._layers = dict.fromkeys(
-                (1, -1),
-                pedestrian_shield(tables, threshold, risk_budget, clearance=room, delay=delay),
-            )
-        self._downhill, self._brakes = Downhill(model), BrakeMonitor(model)
-        self._tracker = RoadUserTracker(world, vehicle.id, with_cars=safety == "game")
-        self._sightings: deque[tuple[float, RoadUsers]] = deque()
+        self._actors, self._delay_line = ActorReader(world, vehicle.id), DelayLine[Sighting](delay)
         self._frame, self._time, self._speed = -1, math.nan, 0.0
         self._acceleration, self._interval, self._frame_seen_at = 0.0, 0.0, 0.0
-        self._seen: tuple[CarState, RoadUsers] | None = None
+        self._seen: tuple[CarState, Sighting] | None = None
         self.last_decision: Decision | None = None
         """Its pedals are signed: positive is throttle in the selected gear, negative is brake."""
         # The kernels load on first use, which must not happen while the car is moving.
-        self._layers[1].decide(Observation(0.0, 0.0, 0.0, 0.0, 0.0, Pedestrians(), time=-1.0), 0.0)
+        Tracker().track(0.0, RoadUsers())
+        layers.make(name, self._car.body).decide(
+            Observation(0.0, 0.0, 0.0, 0.0, 0.0, Pedestrians(), time=-1.0), 0.0
+        )
 
     def filter(self, control: Any, path: Sequence[Any] | None = None) -> Any:
         """A new `carla.VehicleControl` with safe pedals; steering, gear and hand brake are kept.
@@ -111,6 +101,8 @@ class VehicleShield:
         self._seen = None
         try:
             decision = self._decide(control, requested, path)
+        except SimulationError as error:  # a user's own layer
+            decision = brake_in_doubt("shield", str(error), requested)
         except RuntimeError as error:
             decision = brake_in_doubt("shield", f"the server does not answer ({error})", requested)
         self.last_decision = decision
@@ -143,16 +135,16 @@ class VehicleShield:
                 "shield", "the car is not in the world's last snapshot", requested
             )
         elapsed = self._advance_clock(snapshot, car)
-        users = self._tracker.update(snapshot, elapsed)
-        self._seen = car, users
-        if doubt := self._find_doubt(control, requested, elapsed, users):
+        sighting = self._actors.read(snapshot)
+        self._seen = car, sighting
+        if doubt := self._find_doubt(control, requested, elapsed, sighting.users):
             return brake_in_doubt("shield", doubt, requested)
 
         # The car may roll one way while its gear points the other; then both ways are guarded.
         gear = -1 if control.reverse or (control.manual_gear_shift and control.gear < 0) else 1
         rolling = int(math.copysign(1, car.speed)) if abs(car.speed) > MOVING_SPEED else gear
         decisions: list[Decision] = []
-        held = self._hold_back(users, elapsed)
+        held = self._delay_line.delayed(self._time, sighting, self._delay)
         for way in {gear, rolling}:
             pedal = requested if way == gear else min(requested, 0.0)
             decisions += self._decisions(car, way, control.steer, pedal, held, path)
@@ -162,11 +154,6 @@ class VehicleShield:
         else:
             chosen = max(decisions, key=lambda decision: decision.requested_risk or 0.0)
             decision = replace(chosen, pedal=requested, requested_pedal=requested)
-
-        if elapsed > 0:
-            downhill = rolling * car.pitch < -0.02  # gravity is allowed for, and is no fault
-            pedal = 0.0 if downhill or elapsed > self._model.time_step else decision.pedal
-            self._brakes.watch(elapsed, abs(car.speed), rolling * self._acceleration, pedal)
         return decision
 
     def _advance_clock(self, snapshot: Any, car: CarState) -> float:
@@ -183,7 +170,7 @@ class VehicleShield:
     def _find_doubt(self, control: Any, requested: float, elapsed: float, users: RoadUsers) -> str:
         if math.isnan(requested) or not math.isfinite(control.steer):
             return "the control is not a number"
-        if (users.names or users.cars.names) and self._interval > self._model.time_step + 1e-3:
+        if users.names and self._interval > self._model.time_step + 1e-3:
             return (
                 f"{self._interval:.2f} s passed since the last control, but the shield must be "
                 f"asked at least every {self._model.time_step:g} s"
@@ -194,25 +181,13 @@ class VehicleShield:
             return f"the observation is stale: no new frame for {waited:.2f} s"
         return ""
 
-    def _hold_back(self, users: RoadUsers, elapsed: float) -> tuple[RoadUsers, float]:
-        """The oldest sighting that is within the delay, and its age."""
-        if elapsed > 0:
-            self._sightings.append((self._time, users))
-        else:  # the first call, the same frame again, or a clock that was reset
-            kept = [entry for entry in self._sightings if entry[0] < self._time]
-            self._sightings = deque([*kept, (self._time, users)])
-        while self._time - self._sightings[0][0] > self._delay + 1e-7:
-            self._sightings.popleft()
-        then, users = self._sightings[0]
-        return users, self._time - then
-
     def _decisions(
         self,
         car: CarState,
         way: int,
         steer: float,
         pedal: float,
-        held: tuple[RoadUsers, float],
+        held: tuple[Sighting, float],
         path: Sequence[Any] | None,
     ) -> Iterator[Decision]:
         """One for each path that the car may take, forwards (`way` 1) or backwards (−1)."""
@@ -222,9 +197,28 @@ class VehicleShield:
         )
         curvature = way * math.tan(self._car.wheel_angle(steer, car.speed)) / self._car.wheelbase
         views = self._surroundings.observe(car, curvature, held[0], path if way > 0 else None)
-        layer = self._layers[way]
-        for view in views[:1] if isinstance(layer, GameShield) else views:  # a game keeps one plan
+        # Other layers keep one plan, so they are shown only the likeliest path.
+        for view in views if self._safety == "shield" else views[:1]:
+            if self._safety == "shield":
+                view = _riders_as_discs(view, self._car.body.length)
             seen = replace(
                 view, acceleration=way * self._acceleration, age=held[1], time=self._time
             )
-            yield self._downhill.decide(layer, seen, pedal, car.pitch)
+            yield self._layers[way].decide(seen, pedal)
+
+
+def _riders_as_discs(seen: Observation, car_length: float) -> Observation:
+    """The pedestrian shield sees a two-wheeler as three discs, unless it comes from behind."""
+    users = seen.road_users
+    riders = users.select((users.kinds == CYCLIST) | (users.kinds == MOTORCYCLE))
+    ahead = (riders.states[:, :2] - (seen.x, seen.y)) @ (
+        math.cos(seen.heading),
+        math.sin(seen.heading),
+    )
+    riders = riders.select(ahead >= -car_length / 2)
+    for end in (0, 1, -1):
+        states, reach = riders.states.copy(), end * np.maximum(riders.states[:, 5] / 2 - 0.3, 0.3)
+        states[:, 0] += reach * np.cos(states[:, 4])
+        states[:, 1] += reach * np.sin(states[:, 4])
+        users += RoadUsers(riders.names, 0 * riders.kinds, states)
+    return seen.with_road_users(users)

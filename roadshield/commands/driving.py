@@ -64,7 +64,11 @@ def run(
     check_outputs([trace], inputs=[Path(scenario), options.car, options.shield])
     with options.prepare(scenario, [safety]) as ready:
         episode = ready.source(seed)
-        if any(len(car.track) > 1 for car in episode.cars) and safety not in ("game", "none"):
+        if (
+            any(len(car.track) > 1 for car in episode.cars)
+            and safety not in ("game", "none")
+            and ":" not in safety
+        ):
             note(f"Warning: '{safety}' guards only pedestrians; for other cars, use --safety game")
         with options.simulators().simulator(ready.car.vehicle) as simulator:
             layer, keep = ready.layers.make(safety, simulator.body), partial(_keep, path=trace)
@@ -155,9 +159,9 @@ def sweep(
 ) -> None:
     """Plot a shield's safety against its progress, over a range of thresholds."""
     from roadshield.terminal import parse_numbers
-    from scenarios.episodes.layers import model_of
     from scenarios.report.plots import save_figure, sweep_figure
     from shields import InputError
+    from shields.driving.assembly import model_of
     from shields.storage.files import check_outputs
 
     chosen = parse_numbers("--thresholds", thresholds, 0, 1)

@@ -143,8 +143,9 @@ def build(
     ] = None,
 ) -> None:
     """Solve a car model into a shield for adults, elders and children."""
-    from scenarios.episodes.layers import MODELS, SafetyLayers
+    from scenarios.episodes.layers import SafetyLayers
     from shields import InputError
+    from shields.driving.assembly import MODELS
     from shields.pedestrian import Motions, ShieldSettings, synthesise
     from shields.storage.documents import suggest, validate
     from shields.storage.files import check_outputs

@@ -30,14 +30,13 @@ def encounters(
 ) -> None:
     """Make scenario files by sending the car through recorded people."""
     from scenarios import read_recordings
-    from scenarios.formats.toml_text import toml_text
     from scenarios.suites.encounters import make_encounters
-    from shields.storage.files import write_text
+    from shields.storage.documents import write_toml
 
     _check_unused(output)
     documents = list(make_encounters(read_recordings(tracks, fps), count, seed, output, fps))
     for index, document in enumerate(documents):
-        write_text(output / f"encounter-{index:05}.toml", toml_text(document))
+        write_toml(output / f"encounter-{index:05}.toml", document)
     print(f"Wrote {count:,} scenario files. Drive them with: roadshield compare {output}")
 
 

@@ -2,14 +2,13 @@
 
 import importlib
 import math
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from carla_bridge import CarlaSimulator, Simulator
+from carla_bridge.traffic import WithTraffic
 from scenarios.episodes.path_follower import SPEED_GAIN
 from scenarios.formats.route import SPACING, plan_route
 from scenarios.formats.scenario import Scenario
@@ -17,6 +16,7 @@ from shields.arrays import Floats
 from shields.errors import InputError, SimulationError
 from shields.layer import Observation
 from shields.storage.documents import suggest
+from shields.user_code import UserCode
 
 _AGENTS = {"basic": "BasicAgent", "behavior": "BehaviorAgent"}
 _WAYPOINT_SPACING = 2.0
@@ -69,21 +69,15 @@ def queried_driver(name: str, speeds: Floats, requested: Floats) -> Callable[[Ob
 
 
 def _users_driver(name: str) -> DriverMaker:
-    module, _, attribute = name.partition(":")
-    if (here := str(Path.cwd())) not in sys.path:
-        sys.path.append(here)
-    try:
-        found = getattr(importlib.import_module(module), attribute)
-    except Exception as error:  # importing runs the user's code
-        raise InputError(f"driver '{name}': cannot import it: {error!r}") from None
-    if not callable(found):
-        raise InputError(f"driver '{name}': expected a function or a class")
+    code = UserCode("driver", name)
+    found = code.load()
 
     def make(scenario: Scenario, simulator: Simulator) -> Driver:
-        policy = _guarded(name, found) if isinstance(found, type) else found
+        simulator = _back_end(simulator)
+        policy = code.call(found) if isinstance(found, type) else found
 
         def drive(observation: Observation, suggestion: Request) -> Request:
-            answer = wanted = _guarded(name, policy, observation)
+            answer = wanted = code.call(policy, observation)
             if isinstance(simulator, CarlaSimulator) and hasattr(answer, "throttle"):
                 wanted = simulator.controls(answer)
             match getattr(wanted, "tolist", lambda: wanted)():
@@ -102,18 +96,16 @@ def _users_driver(name: str) -> DriverMaker:
     return make
 
 
+def _back_end(simulator: Simulator) -> Simulator:
+    return _back_end(simulator.simulator) if isinstance(simulator, WithTraffic) else simulator
+
+
 def _clamped(pedal: Any) -> float:
     return min(max(float(pedal), -1.0), 1.0)
 
 
-def _guarded(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    try:
-        return function(*arguments)
-    except Exception as error:
-        raise SimulationError(f"driver '{name}' failed: {error!r}") from error
-
-
 def _carla_agent(name: str) -> DriverMaker:
+    code = UserCode("driver", name)
     try:
         agent_class = getattr(
             importlib.import_module(f"agents.navigation.{name}_agent"), _AGENTS[name]
@@ -137,14 +129,15 @@ def _carla_agent(name: str) -> DriverMaker:
         return agent
 
     def make(scenario: Scenario, simulator: Simulator) -> Driver:
+        simulator = _back_end(simulator)
         if not isinstance(simulator, CarlaSimulator) or simulator.is_twin:
             raise InputError(f"driver '{name}' needs --sim carla or carla-mock, without --twin")
-        agent = _guarded(name, start, scenario, simulator)
+        agent = code.call(start, scenario, simulator)
 
         def drive(observation: Observation, suggestion: Request) -> Request:
             if agent.done():
                 return Request(-0.5, 0.0, on_route=False)
-            return Request(*simulator.controls(_guarded(name, agent.run_step)), on_route=False)
+            return Request(*simulator.controls(code.call(agent.run_step)), on_route=False)
 
         return drive
 

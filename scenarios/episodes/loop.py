@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from carla_bridge.simulator import TICK, Simulator, Snapshot
+from carla_bridge.simulator import Simulator, Snapshot
 from scenarios.episodes.drivers import DriverMaker, Request, follow_path
 from scenarios.episodes.path_follower import PathFollower
 from scenarios.episodes.sensing import Sensor
@@ -15,6 +15,7 @@ from scenarios.formats.scenario import Scenario
 from scenarios.formats.trace import Trace
 from shields.baselines.aeb import time_to_collision
 from shields.layer import Decision, Observation, SafetyLayer, check_delay
+from shields.perception.delay import DelayLine
 
 LONGEST_TIME_TO_COLLISION = 10.0
 
@@ -39,7 +40,8 @@ class Episode:
         self._follower = PathFollower(self._route, scenario.ego.cruise_speed, self._wheelbase)
         self._sensor = Sensor(scenario, scene.ticks, self.body)
         self.states: list[Snapshot] = []
-        self._sightings: list[Observation] = []
+        self._road = scenario.road.as_road() if scenario.road else None
+        self._delay_line = DelayLine[Observation]()
         self._rows: list[tuple[float, ...]] = []
         self._decisions: list[Decision] = []
         self._index = 0
@@ -62,6 +64,7 @@ class Episode:
             curvature,
             cars=state.cars,
             time=state.time,
+            road=self._road,
         )
         self.seen = self._sensor.perceive(self._truth, len(self.states))
         self.states.append(state)
@@ -73,9 +76,11 @@ class Episode:
             seen, truth = (
                 replace(each, curvature=curvature, may_leave_path=True) for each in (seen, truth)
             )
-        self._sightings.append(seen)
         lag = check_delay(self._delay(state.time) if callable(self._delay) else self._delay)
-        decision = layer.decide(_held_back(self._sightings, lag), request.pedal)
+        then, age = self._delay_line.delayed(state.time, seen, lag)
+        decision = layer.decide(
+            seen.with_road_users(then.road_users, age) if age else seen, request.pedal
+        )
 
         limit = LONGEST_TIME_TO_COLLISION
         time_left = min(time_to_collision(truth, self.body, state.speed, limit)[0], limit)
@@ -90,11 +95,15 @@ class Episode:
         """The ticks so far, if there are any."""
         if not (states := self.states[: len(self._decisions)]):
             return None
-        people = np.array([state.pedestrians.states[:, :2] for state in states])
-        cars = np.array([state.cars.states for state in states])
-        names, car_names = tuple(states[0].pedestrians.names), tuple(states[0].cars.names)
         rows, decisions = np.array(self._rows[: len(states)]), tuple(self._decisions)
-        return Trace(rows, decisions, names, people, self.body, self._route, car_names, cars)
+        return Trace.of(
+            rows,
+            decisions,
+            [state.road_users for state in states],
+            self.body,
+            self._route,
+            self._road,
+        )
 
 
 def run_episode(
@@ -124,12 +133,3 @@ def run_episode(
     trace = episode.trace()
     assert trace
     return trace
-
-
-def _held_back(history: list[Observation], delay: float) -> Observation:
-    seen = history[-1]
-    ticks = min(int(delay / TICK + 1e-6), len(history) - 1)
-    if not ticks:
-        return seen
-    then = history[-1 - ticks]
-    return replace(seen, pedestrians=then.pedestrians, cars=then.cars, age=ticks * TICK)

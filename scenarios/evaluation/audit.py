@@ -95,9 +95,18 @@ def audit_episode(
     """`driver` gives a pedal for an observation, and is taken to have no memory."""
     person, last, has_collided = _encounter(episode, car)
     episode.check_fits(car, last)
-    ticks = np.flatnonzero(episode.times[: last + 1] >= episode.times[last] - _LOOK_BACK)
-    track = episode.people[:, person]
-    velocities = np.gradient(track, episode.times, axis=0)
+    is_there = ~np.isnan(episode.people[:, person, 0])
+    is_recent = (episode.times >= episode.times[last] - _LOOK_BACK) & (
+        episode.times <= episode.times[last]
+    )
+    ticks, times, track = (
+        np.flatnonzero(is_there & is_recent),
+        episode.times[is_there],
+        episode.people[is_there, person],
+    )
+    velocities = np.zeros_like(episode.people[:, person])
+    if len(times) > 1:
+        velocities[is_there] = np.gradient(track, times, axis=0)
     fastest = 1.25 * _SETTINGS.motions.of(kind).top_speed
     for tick in ticks[np.hypot(*velocities[ticks].T) > fastest][:1].tolist():
         speed = np.hypot(*velocities[tick])
@@ -108,9 +117,9 @@ def audit_episode(
 
     def seen(tick: int, shift: float = 0.0, further: float = 0.0) -> Observation:
         heading, time = episode.poses[tick, 2], episode.times[tick] + shift
-        state = [np.interp(time, episode.times, column) for column in (*track.T, *velocities.T)]
-        # Beyond the trace's ends, the person walks straight on.
-        state[:2] += (time - time.clip(episode.times[0], episode.times[-1])) * np.array(state[2:])
+        state = [np.interp(time, times, column) for column in (*track.T, *velocities[is_there].T)]
+        # Beyond the ends of their track, the person walks straight on.
+        state[:2] += (time - time.clip(times[0], times[-1])) * np.array(state[2:])
         state[:2] += further * np.array([np.cos(heading), np.sin(heading)])
         people = Pedestrians(["pedestrian"], np.array([KINDS.index(kind)]), np.array([state]))
         (x, y), path = episode.poses[tick, :2], episode.poses[tick::5, :2]
@@ -142,7 +151,7 @@ def _encounter(episode: RecordedEpisode, car: CarModel) -> tuple[int, int, bool]
         person = int(np.argmin(np.where(hits >= 0, hits, len(episode.times))))
         return person, int(hits[person]), True
     gaps = np.linalg.norm(episode.people - episode.poses[:, None, :2], axis=2)
-    tick, person = divmod(int(gaps.argmin()), gaps.shape[1])
+    tick, person = divmod(int(np.nanargmin(gaps)), gaps.shape[1])
     return person, tick, False
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from carla_bridge.simulator import Simulator
 from scenarios.episodes.drivers import DriverMaker, find_driver
-from scenarios.episodes.layers import SafetyLayers, check_layer_names
+from scenarios.episodes.layers import SafetyLayers
 from scenarios.episodes.loop import run_episode
 from scenarios.evaluation.comparison import Comparison, ReplayCommand
 from scenarios.evaluation.episode_log import EpisodeLog, Outcome
@@ -24,6 +24,7 @@ from scenarios.formats.trace import Trace
 from scenarios.suites.catalogue import ScenarioSource
 from shields.arrays import Progress, no_progress
 from shields.cores import worker_count
+from shields.driving.assembly import check_layer_names
 from shields.errors import InputError
 from shields.storage.files import StrPath
 

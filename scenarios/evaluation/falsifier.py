@@ -12,6 +12,7 @@ from carla_bridge.simulator import TICK, Simulator
 from scenarios.episodes.drivers import DriverMaker, follow_path
 from scenarios.episodes.loop import run_episode
 from scenarios.evaluation.metrics import contacts
+from scenarios.evaluation.search import minimise
 from scenarios.formats.route import plan_route
 from scenarios.formats.scenario import Ego, Pedestrian, Scenario
 from scenarios.formats.trace import Trace
@@ -28,6 +29,7 @@ from shields.layer import (
     Pedestrians,
     SafetyLayer,
 )
+from shields.road.boxes import distance_to_box
 
 Verdict = Literal["late", "sudden", "unavoidable"]
 VERDICTS: dict[Verdict, str] = {
@@ -39,7 +41,7 @@ VERDICTS: dict[Verdict, str] = {
 TOP_SPEEDS: dict[Kind, float] = {"adult": 3.0, "elder": 1.5, "child": 4.0}
 ACCELERATION = 2.5
 _LEGS, _STEP = 4, 0.1
-_POPULATION, _LOOK_AHEAD = 40, 4.0
+_LOOK_AHEAD = 4.0
 _RANK: dict[Verdict, float] = {"late": -20.0, "sudden": -1.0, "unavoidable": 5.0}
 
 DEFAULT_SCENE = Scenario(
@@ -145,37 +147,27 @@ def falsify(
         raise InputError(
             f"expected a budget of 1 to 100,000 walks, and a kind of {', '.join(TOP_SPEEDS)}"
         )
-    random, findings = np.random.default_rng(seed), []
-    genes = random.random((_POPULATION, 3 + 3 * _LEGS))
-    scores = np.full(_POPULATION, np.inf)
-    for attempt in range(budget):
-        member = attempt % _POPULATION
-        child = genes[member].copy()
-        if attempt >= _POPULATION:
-            good = genes[random.choice(np.argsort(scores)[: _POPULATION // 4])]
-            one, other = genes[random.choice(_POPULATION, 2, replace=False)]
-            mutant = child + random.uniform(0.4, 0.9) * (good - child + one - other)
-            child = np.where(random.random(len(child)) < 0.8, mutant.clip(0, 1), child)
-        trace, finding = judge(_with_walker(scene, child, kind), trial)
-        score = _closeness(trace)
-        if finding:
-            findings.append(finding)
-            # Slow impacts lie next to the avoidable ones, so the search is led towards them.
-            lead = finding.impact_speed / 100 * (-1 if finding.verdict == "late" else 1)
-            score = _RANK[finding.verdict] + lead
-        if score <= scores[member]:
-            genes[member], scores[member] = child, score
-        progress(attempt + 1, budget)
+    findings: list[Finding] = []
+
+    def score(genes: Floats) -> float:
+        trace, finding = judge(_with_walker(scene, genes, kind), trial)
+        if not finding:
+            return _closeness(trace)
+        findings.append(finding)
+        # Slow impacts lie next to the avoidable ones, so the search is led towards them.
+        lead = finding.impact_speed / 100 * (-1 if finding.verdict == "late" else 1)
+        return _RANK[finding.verdict] + lead
+
+    minimise(score, 3 + 3 * _LEGS, budget, seed, progress)
     return sorted(findings, key=lambda found: (_RANK[found.verdict], -found.impact_speed))
 
 
 def _closeness(trace: Trace) -> float:
     """The least gap between the person and the moving car."""
     offsets = trace.people[:, 0] @ (1, 1j) - trace["x"] - 1j * trace["y"]
-    local = offsets * np.exp(-1j * trace["heading"])
-    along = np.maximum(np.abs(local.real) - trace.body.length / 2, 0)
-    gaps = np.hypot(along, np.maximum(np.abs(local.imag) - trace.body.width / 2, 0))
-    return float(gaps[trace["speed"] > MOVING_SPEED].min(initial=100.0)) - PEDESTRIAN_RADIUS
+    is_moving, size = trace["speed"] > MOVING_SPEED, (trace.body.length, trace.body.width)
+    poses = zip(offsets[is_moving].tolist(), trace["heading"][is_moving].tolist(), strict=True)
+    return min((distance_to_box(*pose, *size) for pose in poses), default=100.0) - PEDESTRIAN_RADIUS
 
 
 def _with_walker(scene: Scenario, genes: Floats, kind: Kind) -> Scenario:

@@ -29,7 +29,7 @@ class Metric(NamedTuple):
 
 METRICS = {
     "people_hit": Metric("People hit", "", 2),
-    "cars_hit": Metric("Cars hit", "", 2),
+    "cars_hit": Metric("Vehicles, cyclists and obstacles hit", "", 2),
     "impact_speed": Metric("Impact speed", "m/s", 2),
     "standing_contacts": Metric("Walked into the standing car", "", 2),
     "progress_m": Metric("Progress", "m", 1),
@@ -97,9 +97,10 @@ def _mean(values: Floats) -> float:
 
 
 def _pedestrian_distance(trace: Trace) -> float | None:
-    """From the middle of the front bumper to the nearest person."""
+    """From the middle of the front bumper to the nearest person, while there is one."""
     if not trace.names:
         return None
     front = trace["x"] + 1j * trace["y"] + trace.body.length / 2 * np.exp(1j * trace["heading"])
     people = trace.people[:, :, 0] + 1j * trace.people[:, :, 1]
-    return _mean(np.abs(people - front[:, None]).min(axis=1))
+    nearest = np.fmin.reduce(np.abs(people - front[:, None]), axis=1)
+    return _mean(nearest[~np.isnan(nearest)])

@@ -28,7 +28,7 @@ class RecordedEpisode:
     requested: Floats
     applied: Floats
     people: Floats
-    """x and y, by tick and person."""
+    """x and y, by tick and person. NaN while someone is not there."""
 
     def fault(self, tick: int, problem: str) -> InputError:
         where = f"step {tick} (t = {self.times[tick]:g} s, line {self.lines[tick]})"
@@ -91,6 +91,14 @@ def read_episode(path: StrPath) -> RecordedEpisode:
         raise InputError(f"{path}: expected at least two rows")
     if len(back := np.flatnonzero(np.diff(times) <= 0)):
         raise table.fault(int(back[0]) + 1, "t", "a later time than in the step before")
-    people = np.column_stack([table.numbers(place) for place in places]).reshape(len(times), -1, 2)
+    people = np.column_stack([table.numbers(place, may_be_empty=True) for place in places]).reshape(
+        len(times), -1, 2
+    )
+    for tick, person, axis in np.argwhere(
+        np.isnan(people) & ~np.isnan(people[:, :, ::-1])
+    ).tolist():
+        raise table.fault(tick, places[2 * person + axis], "a number")
+    if np.sum(~np.isnan(people[:, :, 0]), axis=0).max() < 2:
+        raise InputError(f"{path}: expected a pedestrian who is there in two rows or more")
     poses = np.column_stack([x, y, heading])
     return RecordedEpisode(path, table.lines, times, poses, speeds, requested, applied, people)

@@ -12,11 +12,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from carla_bridge.simulator import TICK, OtherCar, Scene, Walker
 from scenarios.formats.recordings import read_recording, replayed
 from scenarios.formats.route import Points, plan_route
-from scenarios.formats.toml_text import toml_text
 from shields.errors import InputError
-from shields.layer import CarBody, Kind
-from shields.storage.documents import Count, Number, Section, read_toml, validate
-from shields.storage.files import StrPath, write_text
+from shields.layer import CarBody, Kind, Road
+from shields.road_users import BoxKind
+from shields.storage.documents import Count, Number, Section, read_toml, validate, write_toml
+from shields.storage.files import StrPath
 
 MAX_DURATION = 3600
 MAX_PEDESTRIAN_SECONDS = 200_000
@@ -80,6 +80,23 @@ class Car(Section):
     length: Annotated[Number, Field(ge=0.5, le=30)] = 4.5
     width: Annotated[Number, Field(ge=0.3, le=5)] = 1.8
     heading: Annotated[Number, Field(ge=-math.tau, le=math.tau)] = 0.0
+    kind: BoxKind = "car"
+
+
+class Cyclist(Car):
+    length: Annotated[Number, Field(ge=0.5, le=30)] = 1.8
+    width: Annotated[Number, Field(ge=0.3, le=5)] = 0.6
+    kind: Literal["cyclist"] = "cyclist"
+
+
+class Kerbs(Section):
+    """How far each is from the route, in m. A side that is left out has none."""
+
+    left: Annotated[Number, Field(gt=0, le=1000)] | None = None
+    right: Annotated[Number, Field(gt=0, le=1000)] | None = None
+
+    def as_road(self) -> Road:
+        return Road(self.left or math.inf, self.right or math.inf)
 
 
 class Perception(Section):
@@ -107,15 +124,17 @@ class Scenario(Section):
     pedestrians: tuple[Pedestrian, ...] = ()
     cars: tuple[Car, ...] = ()
     perception: Perception = Perception()
+    cyclists: tuple[Cyclist, ...] = ()
+    road: Kerbs | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if len(self._names()) * self.duration > MAX_PEDESTRIAN_SECONDS:
+        if len(self.names()) * self.duration > MAX_PEDESTRIAN_SECONDS:
             raise ValueError(
-                f"pedestrians and cars: their number × duration may be {MAX_PEDESTRIAN_SECONDS:,} "
-                f"at the most; got {len(self._names()):,} × {self.duration:g} s"
+                f"road users: their number × duration may be {MAX_PEDESTRIAN_SECONDS:,} "
+                f"at the most; got {len(self.names()):,} × {self.duration:g} s"
             )
-        for name, count in Counter(self._names()).items():
+        for name, count in Counter(self.names()).items():
             if count > 1:
                 raise ValueError(f"name: expected distinct names, got {name!r} {count} times")
         return self
@@ -141,24 +160,31 @@ class Scenario(Section):
         return validate(cls, document, path)
 
     def save(self, path: StrPath) -> None:
-        write_text(path, toml_text(self.model_dump(exclude_defaults=True)))
+        write_toml(path, self.model_dump(exclude_defaults=True))
 
-    def _names(self) -> list[str]:
+    def names(self) -> list[str]:
+        """Of the pedestrians, the cars and the cyclists, in that order."""
         people = enumerate(self.pedestrians, start=1)
         names = [person.name or f"{person.kind} {number}" for number, person in people]
-        return names + [
-            car.name or f"car {number}" for number, car in enumerate(self.cars, start=1)
-        ]
+        for boxes in (self.cars, self.cyclists):
+            names += [
+                box.name or f"{box.kind} {number}" for number, box in enumerate(boxes, start=1)
+            ]
+        return names
 
     def scene(self) -> Scene:
         """What a simulator needs to start this scenario."""
         walkers = tuple(
             Walker(name, person.kind, np.array(person.track))
-            for name, person in zip(self._names(), self.pedestrians, strict=False)
+            for name, person in zip(self.names(), self.pedestrians, strict=False)
         )
         cars = tuple(
-            OtherCar(name, CarBody(car.length, car.width), np.array(car.track), car.heading)
-            for name, car in zip(self._names()[len(walkers) :], self.cars, strict=True)
+            OtherCar(
+                name, CarBody(car.length, car.width), np.array(car.track), car.heading, car.kind
+            )
+            for name, car in zip(
+                self.names()[len(walkers) :], (*self.cars, *self.cyclists), strict=True
+            )
         )
         route = plan_route(self.ego.route)
         heading = float(route.courses[0])

@@ -2,13 +2,17 @@
 
 import csv
 import io
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from scenarios.formats.route import Route
 from shields.arrays import Floats
-from shields.layer import CarBody, Decision
+from shields.layer import CarBody, Decision, Road
+from shields.road_users import HEADING, LENGTH, ROAD_USER_KINDS, UNCERTAINTY, WIDTH, RoadUsers, X, Y
 from shields.storage.files import StrPath, csv_cell, write_text
 
 COLUMNS = (
@@ -35,31 +39,91 @@ class Trace:
     decisions: tuple[Decision, ...]
     names: tuple[str, ...]
     people: Floats
-    """x and y, by tick and person."""
+    """x and y, by tick and person. NaN while someone is not there."""
     body: CarBody
     route: Route
     car_names: tuple[str, ...]
     cars: Floats
-    """The rows of `Cars.states`, by tick and other car."""
+    """The rows of `Cars.states`, by tick and vehicle, cyclist or obstacle. NaN likewise."""
+    kinds: tuple[str, ...] = ()
+    """Of the people and then of the others. By default, adults and cars."""
+    road: Road | None = None
+
+    @classmethod
+    def of(
+        cls,
+        rows: Floats,
+        decisions: tuple[Decision, ...],
+        others: Sequence[RoadUsers],
+        body: CarBody,
+        route: Route,
+        road: Road | None,
+    ) -> Self:
+        """`others` has the road users at each tick."""
+        everyone, states = line_up(others)
+        count, kinds = (
+            len(everyone.pedestrians.names),
+            tuple(ROAD_USER_KINDS[kind] for kind in everyone.kinds),
+        )
+        names, people, cars = (
+            tuple(everyone.names),
+            states[:, :count, :2].copy(),
+            states[:, count:, :UNCERTAINTY].copy(),
+        )
+        return cls(
+            rows, decisions, names[:count], people, body, route, names[count:], cars, kinds, road
+        )
+
+    def __post_init__(self) -> None:
+        if not self.kinds:
+            object.__setattr__(
+                self, "kinds", ("adult",) * len(self.names) + ("car",) * len(self.car_names)
+            )
 
     def __getitem__(self, column: str) -> Floats:
         return self.rows[:, COLUMNS.index(column)]
 
     def save(self, path: StrPath) -> None:
+        columns: dict[str, Iterable[object]] = {name: self[name].tolist() for name in COLUMNS}
+        for name in _DECISION_COLUMNS:
+            columns[name] = [getattr(decision, name) for decision in self.decisions]
+        people, cars = (
+            enumerate(each.swapaxes(0, 1), start=1) for each in (self.people, self.cars)
+        )
+        details: dict[str, Iterable[object]] = {}
+        for (title, number, states), kind in zip(
+            [*(("pedestrian", *each) for each in people), *(("car", *each) for each in cars)],
+            self.kinds,
+            strict=True,
+        ):
+            cells = [[None if math.isnan(v) else v for v in column] for column in states.T.tolist()]
+            columns |= {f"{title}_{number}_x": cells[X], f"{title}_{number}_y": cells[Y]}
+            details[f"{title}_{number}_kind"] = [None if x is None else kind for x in cells[X]]
+            if title == "car":
+                columns[f"car_{number}_heading"] = cells[HEADING]
+                details |= {
+                    f"car_{number}_length": cells[LENGTH],
+                    f"car_{number}_width": cells[WIDTH],
+                }
+        columns |= details  # after the columns of the first release
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\r\n")
-        places = [f"pedestrian_{n}_{axis}" for n in range(1, len(self.names) + 1) for axis in "xy"]
-        places += [
-            f"car_{n}_{axis}"
-            for n in range(1, len(self.car_names) + 1)
-            for axis in ("x", "y", "heading")
-        ]
-        writer.writerow([*COLUMNS, *_DECISION_COLUMNS, *places])
-        others = (self.people, self.cars[:, :, [0, 1, 4]])
-        people = np.hstack([each.reshape(len(self.rows), each[0].size) for each in others])
-        for row, decision, place in zip(self.rows, self.decisions, people, strict=True):
-            explanation = (getattr(decision, column) for column in _DECISION_COLUMNS)
-            writer.writerow(
-                [csv_cell(value) for value in (*row.tolist(), *explanation, *place.tolist())]
-            )
+        writer.writerow(columns)
+        writer.writerows(map(csv_cell, row) for row in zip(*columns.values(), strict=True))
         write_text(path, text.getvalue())
+
+
+def line_up(ticks: Sequence[RoadUsers]) -> tuple[RoadUsers, Floats]:
+    """Everyone who is ever there, pedestrians first; and their states by tick, NaN while absent."""
+    if all(users.names == ticks[0].names for users in ticks):
+        return ticks[0], np.array([users.states for users in ticks])
+    everyone = RoadUsers()
+    for users in ticks:
+        known = set(everyone.names)
+        everyone += users.select(np.array([name not in known for name in users.names], bool))
+    everyone = RoadUsers.of(everyone.pedestrians, everyone.cars)
+    columns = {name: column for column, name in enumerate(everyone.names)}
+    states = np.full((len(ticks), *everyone.states.shape), np.nan)
+    for row, users in zip(states, ticks, strict=True):
+        row[[columns[name] for name in users.names]] = users.states
+    return everyone, states

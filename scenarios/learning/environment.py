@@ -11,11 +11,12 @@ import numpy as np
 from carla_bridge import HeadlessSimulator
 from carla_bridge.simulator import TICK, Simulator
 from fmu_abstraction.sampling.probes import PEDALS
-from scenarios.episodes.layers import Unprotected
 from scenarios.episodes.loop import Episode
 from scenarios.formats.scenario import Scenario
+from scenarios.formats.trace import line_up
 from scenarios.suites.catalogue import find_scenario
 from shields.arrays import Floats32
+from shields.baselines.yardsticks import Unprotected
 from shields.errors import InputError
 from shields.layer import CarBody, Observation, Pedestrians, SafetyLayer
 from shields.road.contacts import find_contacts, find_crashes
@@ -126,7 +127,8 @@ class DrivingEnv(gymnasium.Env[Floats32, np.int64]):
 def _has_collided(episode: Episode, ticks: int) -> bool:
     states, size = episode.states[-ticks - 1 :], (episode.body.length, episode.body.width)
     poses, speeds = np.array([state[1:4] for state in states]), np.array([s.speed for s in states])
-    people = np.array([state.pedestrians.states[:, :2] for state in states])
-    cars = np.array([state.cars.states for state in states])
+    everyone, others = line_up([state.road_users for state in states])
+    count = len(everyone.pedestrians.names)
+    people, cars = others[:, :count].copy(), others[:, count:].copy()
     hits = find_contacts(poses, speeds, people, *size)[0], find_crashes(poses, cars, *size)
     return any(np.any(each >= 0) for each in hits)

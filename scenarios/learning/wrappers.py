@@ -5,9 +5,10 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from scenarios.episodes.layers import SafetyLayers, check_layer_names, model_of
+from scenarios.episodes.layers import SafetyLayers
 from scenarios.learning.environment import PEDALS, DrivingEnv
 from shields.arrays import Flags, Floats32
+from shields.driving.assembly import check_layer_names, model_of
 from shields.errors import InputError
 
 _Env = gymnasium.Env[Floats32, np.int64]

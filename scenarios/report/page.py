@@ -3,11 +3,12 @@
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fmu_abstraction import Validation
-from scenarios.episodes.layers import SafetyLayers, model_of
+from scenarios.episodes.layers import SafetyLayers
 from scenarios.evaluation.comparison import Comparison
 from scenarios.evaluation.table import comparison_rows, impact_grids
 from scenarios.report.figures import shield_map, validation_figure
 from scenarios.report.replay import replay_data
+from shields.driving.assembly import model_of
 
 
 def render_report(

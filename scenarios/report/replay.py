@@ -10,7 +10,8 @@ from scenarios.evaluation.comparison import Comparison
 from scenarios.evaluation.metrics import contacts, crashes
 from scenarios.formats.trace import Trace
 from shields.arrays import Floats
-from shields.layer import PEDESTRIAN_RADIUS
+from shields.layer import PEDESTRIAN_RADIUS, Road
+from shields.road_users import HEADING, LENGTH, X, Y
 
 _MOST_FRAMES, _MOST_POSITIONS, _MOST_ROUTE_POINTS = 1200, 40_000, 1500
 _CURVES = ("t", "x", "y", "heading", "speed", "requested_pedal", "applied_pedal")
@@ -26,8 +27,9 @@ def replay_data(comparison: Comparison) -> list[dict[str, Any]]:
 def _run(layer: str, trace: Trace) -> dict[str, Any]:
     ticks, times = len(trace.rows), trace["t"]
     names = trace.names + trace.car_names
-    stride = math.ceil(max(ticks / _MOST_FRAMES, ticks * len(names) / _MOST_POSITIONS))
-    route = trace.route.points
+    positions = sum(np.isfinite(each[:, :, 0]).sum() for each in (trace.people, trace.cars))
+    stride = math.ceil(max(ticks / _MOST_FRAMES, positions / _MOST_POSITIONS))
+    route_stride = max(len(trace.route.points) // _MOST_ROUTE_POINTS, 2)
     hit_ticks, impact_speeds, _ = contacts(trace)
     crash_ticks = crashes(trace)
     hit_ticks, impact_speeds = (
@@ -38,17 +40,17 @@ def _run(layer: str, trace: Trace) -> dict[str, Any]:
         "layer": layer,
         "body": [trace.body.length, trace.body.width],
         "radius": PEDESTRIAN_RADIUS,
-        "route": _rounded(route[:: max(len(route) // _MOST_ROUTE_POINTS, 2)]),
+        "route": _rounded(trace.route.points[::route_stride]),
         **{column: _rounded(trace[column][::stride]) for column in _CURVES},
-        "names": trace.names,
-        "people": _rounded(trace.people[::stride].swapaxes(0, 1)),
-        "cars": [
-            {
-                "name": name,
-                "body": track[0, 5:].tolist(),
-                "poses": _rounded(track[::stride, [0, 1, 4]]),
-            }
-            for name, track in zip(trace.car_names, trace.cars.swapaxes(0, 1), strict=True)
+        "kerbs": _kerbs(trace, route_stride),
+        "others": [
+            _road_user(name, kind, states[::stride])
+            for name, kind, states in zip(
+                names,
+                trace.kinds,
+                [*trace.people.swapaxes(0, 1), *trace.cars.swapaxes(0, 1)],
+                strict=True,
+            )
         ],
         "risks": [
             None
@@ -63,6 +65,31 @@ def _run(layer: str, trace: Trace) -> dict[str, Any]:
             if tick >= 0
         ],
     }
+
+
+def _road_user(name: str, kind: str, states: Floats) -> dict[str, Any]:
+    """Their poses from the frame `first` to the last in which they are there; null in any gap."""
+    frames = np.flatnonzero(~np.isnan(states[:, 0]))
+    first, after = (int(frames[0]), int(frames[-1]) + 1) if len(frames) else (0, 0)
+    is_box = states.shape[1] > HEADING and after > 0
+    poses = _rounded(states[first:after, [X, Y, HEADING] if is_box else [X, Y]])
+    return {
+        "name": name,
+        "kind": kind,
+        "body": states[first, LENGTH:].tolist() if is_box else None,
+        "first": first,
+        "poses": [None if math.isnan(pose[0]) else pose for pose in poses],
+    }
+
+
+def _kerbs(trace: Trace, stride: int) -> list[Any]:
+    """For the left side and the right: the kerb's points, or null."""
+    points, courses = trace.route.points[::stride], trace.route.courses[::stride]
+    left, road = np.column_stack([-np.sin(courses), np.cos(courses)]), trace.road or Road()
+    return [
+        _rounded(points + offset * left) if math.isfinite(offset) else None
+        for offset in (float(np.min(road.left)), -float(np.min(road.right)))
+    ]
 
 
 def _interventions(trace: Trace) -> list[dict[str, Any]]:

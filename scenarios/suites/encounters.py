@@ -51,7 +51,7 @@ def make_encounters(
                 "speed": speed,
                 "cruise_speed": speed,
             },
-            "recordings": [{"file": file, "start": start, "fps": fps}],
+            "recordings": [{"file": file, "start": start} | ({"fps": fps} if fps else {})],
         }
 
 

@@ -4,37 +4,34 @@ import math
 
 import numpy as np
 
-from carla_bridge import HeadlessSimulator
 from carla_bridge.simulator import TICK, Scene, Snapshot
+from carla_bridge.traffic import Tracks
 from scenarios.suites.junctions import LEAVING_FROM
 from shields.arrays import Floats
 from shields.games import GameBounds
-from shields.layer import Cars, Pedestrians
+from shields.layer import CarBody
+from shields.road_users import RoadUsers
 
 BOUNDS = GameBounds()
 
 
-class Adversary(HeadlessSimulator):
-    """Takes over a scene's road users. Each lies in wait until a random moment, then attacks."""
+class Adversary:
+    """Traffic that takes over a scene's road users. Each waits for a random time, then attacks."""
 
     def __init__(self) -> None:
-        super().__init__()
         self._random = np.random.default_rng(0)
 
-    def reset(self, scene: Scene) -> Snapshot:
-        state = super().reset(scene)
-        self._cars, self._walkers = state.cars.states.copy(), state.pedestrians.states.copy()
+    def reset(self, scene: Scene, body: CarBody) -> RoadUsers:
+        self._users = Tracks().reset(scene, body)
         self._patience = self._random.choice([0.0, self._random.uniform(0.5, 4)])
-        return state
+        return self._users
 
-    def step(self, pedal: float, steering: float) -> Snapshot:
-        state = super().step(pedal, steering)
-        for car in self._cars:
-            self._drive(car, state)
-        for walker in self._walkers:
-            self._walk(walker, state)
-        people = Pedestrians(state.pedestrians.names, state.pedestrians.kinds, self._walkers.copy())
-        return Snapshot(*state[:6], people, Cars(state.cars.names, self._cars.copy()))
+    def step(self, ego: Snapshot) -> RoadUsers:
+        for car in self._users.cars.states:
+            self._drive(car, ego)
+        for walker in self._users.pedestrians.states:
+            self._walk(walker, ego)
+        return self._users
 
     def _drive(self, car: Floats, ego: Snapshot) -> None:
         way, speed = math.copysign(1, math.sin(car[4])), abs(car[3])

@@ -14,10 +14,10 @@ from shields.layer import (
     CarBody,
     Decision,
     Observation,
-    SafetyLayer,
     brake_in_doubt,
     find_doubt,
 )
+from shields.road.boxes import time_inside
 from shields.road.path_frame import ACROSS, ACROSS_SPEED, ALONG, ALONG_SPEED, PERSON, sight
 
 _LAYER = "aeb"
@@ -68,19 +68,6 @@ class EmergencyBrake:
         return Decision(FULL_BRAKE, requested_pedal, reason, _LAYER, self._threat)
 
 
-@dataclass(frozen=True)
-class Priority:
-    """Two layers side by side. Whenever the first acts, it wins."""
-
-    first: SafetyLayer
-    second: SafetyLayer
-
-    def decide(self, observation: Observation, requested_pedal: float) -> Decision:
-        first = self.first.decide(observation, requested_pedal)
-        second = self.second.decide(observation, requested_pedal)
-        return first if first.reason else second
-
-
 def time_to_collision(
     observation: Observation,
     body: CarBody,
@@ -103,18 +90,12 @@ def _first_contact(
 ) -> tuple[float, int]:
     first, person = math.inf, -1
     for row in sightings:
-        along_from, along_to = _overlap(row[ALONG], row[ALONG_SPEED] - speed, half_length)
-        across_from, across_to = _overlap(row[ACROSS], row[ACROSS_SPEED], half_width)
-        start = max(along_from, across_from, 0.0)
-        if start <= min(along_to, across_to) and start < first:
+        place, velocity = (
+            complex(row[ALONG], row[ACROSS]),
+            complex(row[ALONG_SPEED] - speed, row[ACROSS_SPEED]),
+        )
+        enters, leaves = time_inside(place, velocity, half_length, half_width)
+        start = max(enters, 0.0)
+        if start <= leaves and start < first:
             first, person = start, int(row[PERSON])
     return first, person
-
-
-@kernel
-def _overlap(position: float, velocity: float, extent: float) -> tuple[float, float]:
-    """From when to when a point is within `extent` of zero."""
-    if velocity == 0:
-        return (-math.inf, math.inf) if abs(position) <= extent else (math.inf, -math.inf)
-    one, other = (-extent - position) / velocity, (extent - position) / velocity
-    return min(one, other), max(one, other)

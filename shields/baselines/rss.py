@@ -24,6 +24,7 @@ from shields.layer import (
     brake_in_doubt,
     find_doubt,
 )
+from shields.pedal_map import PedalMap
 
 _LAYER = "rss"
 # CARLA's settings: the response time, the most acceleration, and the least and the most braking.
@@ -70,9 +71,7 @@ class RssLayer:
         self._own = self._dynamics(*_CAR, 100.0)
         self._theirs = self._dynamics(*_PEDESTRIAN, _FASTEST_PEDESTRIAN)
         self._numbers: dict[str, int] = {}
-        brakes = car.pedals.index(0) + 1
-        self._pedals = np.array(car.pedals[:brakes])
-        self._accelerations = -car.braking_capacity()[:brakes] / car.time_step
+        self._pedal_map = PedalMap(car)
 
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
         doubt = find_doubt(observation, requested_pedal, self._oldest)
@@ -86,7 +85,7 @@ class RssLayer:
         if not is_checked:
             return brake_in_doubt(_LAYER, "ad-rss refused the scene", requested_pedal)
         most = response.acceleration_restrictions.longitudinal_range.maximum.toBaseType
-        pedal = float(np.interp(most, self._accelerations, self._pedals))
+        pedal = min(self._pedal_map.pedal(most, observation.speed), 0.0)
         if most >= 0 or requested_pedal <= pedal:
             return Decision(requested_pedal, requested_pedal)
         dangerous = set(response.dangerous_objects)

@@ -1,45 +1,39 @@
-"""Lets a shield that was built for level ground work downhill."""
+"""Lets a layer that was built for level ground work downhill."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from shields.car_model import CarModel
 from shields.layer import FULL_BRAKE, Decision, Observation, SafetyLayer
+from shields.pedal_map import PedalMap
 
-_GRAVITY = 9.81
+GRAVITY = 9.81
 _LEVEL = 0.1  # m/s²; a car also pitches by about this much as it brakes
 
 
+@dataclass(frozen=True)
 class Downhill:
-    """Trades pedals for the ones that do the same on level ground. Uphill earns no credit."""
+    """Trades pedals for the ones that do the same on level ground.
 
-    def __init__(self, car: CarModel) -> None:
-        self._pedals = np.array(car.pedals)
-        speed = car.top_speed / 3
-        changes = [car.step(speed, action)[1].mean() - speed for action in range(len(car.pedals))]
-        # Strictly rising, so that it can be read both ways.
-        rising = np.maximum.accumulate(changes) + 1e-6 * self._pedals
-        self._accelerations = rising / car.time_step
+    Uphill, the layer assumes the stopping distance of a level road.
+    """
 
-    def decide(
-        self, layer: SafetyLayer, observation: Observation, requested: float, pitch: float
-    ) -> Decision:
-        pull = -_GRAVITY * math.sin(pitch)
-        if not pull > _LEVEL:
-            return layer.decide(observation, requested)
+    layer: SafetyLayer
+    pedal_map: PedalMap
+
+    def decide(self, observation: Observation, requested_pedal: float) -> Decision:
+        pull, speed = -GRAVITY * math.sin(min(max(observation.slope, -1.5), 0.0)), observation.speed
+        if not (pull > _LEVEL and 0 <= speed < math.inf and math.isfinite(observation.slope)):
+            return self.layer.decide(observation, requested_pedal)
+
+        def shifted(pedal: float, by: float) -> float:
+            return self.pedal_map.pedal(self.pedal_map.acceleration(pedal, speed) + by, speed)
+
         # The brakes have less to spare, so the stop is as long as a faster car's on the level.
-        braking = -float(self._accelerations[0])
+        braking = -self.pedal_map.acceleration(FULL_BRAKE, speed)
         stretch = math.sqrt(braking / max(braking - pull, 0.05 * braking))
-        level = replace(observation, speed=observation.speed * stretch)
-        decision = layer.decide(level, self._shifted(requested, pull))
-        pedal = requested
+        level = replace(observation, speed=speed * stretch, slope=0.0)
+        decision = self.layer.decide(level, shifted(requested_pedal, pull))
+        pedal = requested_pedal
         if decision.reason:
-            full = decision.pedal <= FULL_BRAKE
-            pedal = FULL_BRAKE if full else self._shifted(decision.pedal, -pull)
-        return replace(decision, pedal=pedal, requested_pedal=requested)
-
-    def _shifted(self, pedal: float, by: float) -> float:
-        acceleration = np.interp(pedal, self._pedals, self._accelerations) + by
-        return float(np.interp(acceleration, self._accelerations, self._pedals))
+            pedal = FULL_BRAKE if decision.pedal <= FULL_BRAKE else shifted(decision.pedal, -pull)
+        return replace(decision, pedal=pedal, requested_pedal=requested_pedal)

@@ -1,20 +1,23 @@
 """Reads the risk of every pedal for every pedestrian out of the tables, between their nodes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shields.arrays import Floats, Floats32, Ints
 from shields.kernels import borrowing_kernel, kernel
 from shields.layer import KINDS
-from shields.pedestrian.multilinear import AXES, LANES, interpolate
 from shields.pedestrian.tables import RiskTables
 from shields.road.path_frame import ACROSS, ACROSS_SPEED, ALONG, ALONG_SPEED, PERSON
 
 _SPEED, _ALONG, _ALONG_SPEED, _ACROSS, _ACROSS_SPEED = range(5)
 _CHILD = KINDS.index("child")
 _OUTRUN_TRIES, _OUTRUN_STEP = 17, 0.25  # s
-_BATCH = 32
+_BATCH, _AXES = 32, 5
+_ONE = np.float32(1)
+
+Strides = NDArray[np.uint64]  # unsigned, so that no index is checked for counting from the end
 
 
 class PackedTables(NamedTuple):
@@ -58,8 +61,7 @@ def look_up(
     found = np.zeros((len(kinds), actions))
     # Cells are found in batches and read afterwards, so that their cache misses overlap.
     starts, owners, cells = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.int64), 0
-    strides, shares = np.empty((_BATCH, AXES), np.int64), np.empty((_BATCH, AXES), np.float32)
-    blended = np.empty((_BATCH, LANES), np.float32)
+    strides, shares = np.empty((_BATCH, _AXES), np.uint64), np.empty((_BATCH, _AXES), np.float32)
     for row in range(len(sightings)):
         person = int(sightings[row, PERSON])
         kind = kinds[person]
@@ -96,9 +98,9 @@ def look_up(
                 owners[cells] = person
                 cells += 1
                 if cells == _BATCH:
-                    _blend(risks, starts, strides, shares, owners, blended, found)
+                    _blend(risks, starts, strides, shares, owners, found)
                     cells = 0
-    _blend(risks, starts, strides, shares, owners[:cells], blended, found)
+    _blend(risks, starts, strides, shares, owners[:cells], found)
     return found
 
 
@@ -108,12 +110,12 @@ def _find_cell(
     layout: Ints,
     kind: int,
     point: tuple[float, float, float, float, float],
-    strides: Ints,
+    strides: Strides,
     shares: Floats32,
 ) -> int:
     """Where the cell around the point starts in the table. Its strides and shares are filled in."""
     start: int = layout[kind, 0, 2]
-    for axis in range(AXES):
+    for axis in range(_AXES):
         size, stride, value = layout[kind, axis, 0], layout[kind, axis, 1], point[axis]
         low, step = np.uint64(0), np.uint64(layout[kind, axis, 3])
         while step:  # a bisection with no branch to mispredict
@@ -128,21 +130,49 @@ def _find_cell(
 
 @borrowing_kernel
 def _blend(
-    risks: Floats32,
-    starts: Ints,
-    strides: Ints,
-    shares: Floats32,
-    owners: Ints,
-    blended: Floats32,
-    found: Floats,
+    risks: Floats32, starts: Ints, strides: Strides, shares: Floats32, owners: Ints, found: Floats
 ) -> None:
-    """A vector of actions at a time. The last vector may overlap the one before."""
-    actions = found.shape[1]
-    for block in range(0, actions, LANES):
-        first = min(block, actions - LANES)
-        for cell in range(len(owners)):
-            interpolate(risks, starts[cell] + first, strides[cell], shares[cell], blended[cell])
-        for cell in range(len(owners)):
-            known = found[owners[cell], first:]
-            for lane in range(LANES):
-                known[lane] = min(max(known[lane], blended[cell, lane]), 1.0)
+    """Interpolates between each cell's 32 corners, and keeps its owner's worst risks."""
+    actions = np.uint64(found.shape[1])
+    for cell in range(len(owners)):
+        step, share = strides[cell], shares[cell]
+        a, b, c = step[0], step[1], step[2]
+        # The last two axes lie close together in memory, so their four corners are read at once.
+        y, z, other_y, other_z = share[3], share[4], _ONE - share[3], _ONE - share[4]
+        square = (step[3], step[4]), (other_y * other_z, other_y * z, y * other_z, y * z)
+        by_a, by_b, by_c, start, known = (
+            share[0],
+            share[1],
+            share[2],
+            np.uint64(starts[cell]),
+            found[owners[cell]],
+        )
+        for action in range(actions):
+            at = start + np.uint64(action)
+            low = _mix(
+                _cube(risks, at, c, by_c, square), _cube(risks, at + b, c, by_c, square), by_b
+            )
+            high = _mix(
+                _cube(risks, at + a, c, by_c, square),
+                _cube(risks, at + a + b, c, by_c, square),
+                by_b,
+            )
+            known[action] = min(max(known[action], _mix(low, high, by_a)), 1.0)
+
+
+@borrowing_kernel
+def _cube(risks: Floats32, corner: np.uint64, step: np.uint64, share: float, square: Any) -> float:
+    """Written out, as Numba makes a loop over the corners twice as slow."""
+    return _mix(_square(risks, corner, square), _square(risks, corner + step, square), share)
+
+
+@borrowing_kernel
+def _square(risks: Floats32, corner: np.uint64, square: Any) -> float:
+    (y, z), weights = square
+    near: float = weights[0] * risks[corner] + weights[1] * risks[corner + z]
+    return near + weights[2] * risks[corner + y] + weights[3] * risks[corner + y + z]  # type: ignore[no-any-return]
+
+
+@borrowing_kernel
+def _mix(low: float, high: float, share: float) -> float:
+    return low + (high - low) * share

@@ -4,7 +4,7 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from shields import car_model, layer
+from shields import car_model, layer, road_users
 from shields.arrays import Progress, no_progress
 from shields.car_model import CarModel
 from shields.layer import KINDS, Kind
@@ -56,6 +56,7 @@ def cached_tables(
         *sorted(Path(__file__).with_name("model").glob("*.py")),
         Path(car_model.__file__),
         Path(layer.__file__),
+        Path(road_users.__file__),
     ]
     return load_or_make(
         cache_path(
@@ -63,4 +64,5 @@ def cached_tables(
         ),
         RiskTables.load,
         lambda: synthesise(car, settings, progress=progress),
+        compress=False,
     )

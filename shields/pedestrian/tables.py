@@ -1,5 +1,6 @@
 """Solved risks for every kind of pedestrian, and the file that holds them."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Annotated, Self
 
@@ -84,7 +85,8 @@ class RiskTables:
                 f"given ('{car.name}'); build it again, or leave the car model out"
             )
 
-    def save(self, path: StrPath) -> None:
+    def save(self, path: StrPath, *, compress: bool = True) -> None:
+        """Without `compress` the file is over twice as large, and loads four times as fast."""
         manifest = {
             "car": self.car.model_dump(),
             "settings": self.settings.model_dump(),
@@ -95,7 +97,7 @@ class RiskTables:
             },
         }
         arrays = {f"{kind}.f32": risks for kind, risks in zip(KINDS, self.risks, strict=True)}
-        write_archive(path, _FORMAT, _VERSION, manifest, arrays)
+        write_archive(path, _FORMAT, _VERSION, manifest, arrays, compress=compress)
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
@@ -104,8 +106,8 @@ class RiskTables:
             grids = tuple(Grid(*(np.array(axis) for _, axis in manifest.grids[k])) for k in KINDS)
             values = allocate(grids, manifest.car, path)
             tables = cls(manifest.car, manifest.settings, manifest.horizon, grids, values)
-            for kind, risks in zip(KINDS, tables.risks, strict=True):
-                fill(f"{kind}.f32", risks)
+            with ThreadPoolExecutor(len(KINDS)) as threads:
+                list(threads.map(fill, [f"{kind}.f32" for kind in KINDS], tables.risks))
             if not (values.min() >= 0 and values.max() <= 1):
                 raise ValueError("it holds values that are no probabilities")
             return tables

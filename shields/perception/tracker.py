@@ -1,39 +1,53 @@
 """From noisy, patchy detections to the positions and velocities that a safety layer needs."""
 
+import cmath
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from shields.arrays import Flags, Floats, Ints
+from shields.arrays import Floats, Ints
 from shields.errors import InputError
 from shields.kernels import kernel
-from shields.layer import Pedestrians
+from shields.road.line_of_sight import is_hidden
+from shields.road_users import (
+    CYCLIST,
+    HEADING,
+    UNCERTAINTY,
+    VX,
+    VY,
+    Pedestrians,
+    RoadUsers,
+    X,
+    Y,
+)
 
 MEMORY = 5.0
 """For how many seconds someone who went out of sight is remembered."""
 
-# A row: x, y, vx, vy; the covariance of position and velocity, alike on both axes; time unseen;
-# and the usual vx and vy.
-_PP, _PV, _VV, _UNSEEN, _USUAL_X, _USUAL_Y = range(4, 10)
-_COLUMNS = 10
-_AGILITY = 1.0  # m²/s³, the density of a pedestrian's random acceleration
+# A row: the columns of `RoadUsers.states` up to the width; the covariance of position and velocity,
+# alike on both axes; the time unseen; and the usual vx and vy.
+_PP, _PV, _VV, _UNSEEN, _USUAL_X, _USUAL_Y = range(UNCERTAINTY, UNCERTAINTY + 6)
+_COLUMNS = UNCERTAINTY + 6
+# For pedestrians, and for all others: the density of their random acceleration in m²/s³, and the
+# speed in m/s above which a move is a jump to another place.
+_AGILITIES, _JUMP_SPEEDS = (1.0, 4.0), (12.0, 90.0)
 _FIRST_SPEED_VARIANCE = 1.5
 _DEVIATIONS = 2.0
 _LAG = 0.3  # s; about how late the filter notices a turn, and so how far ahead its error counts
 _HABIT = 1.0  # s over which the usual velocity is averaged
 _JITTER = 1.0  # m/s by which the filter's velocity may jitter at 1 m of noise
-_MOST_ROOM = 0.6
+_MOST_UNCERTAINTY = 0.6  # m, beyond that of one detection
 _OVERDUE = 0.3  # s; a few detections in a row may be dropped
-_NOWHERE = np.empty((0, 7))
+_NOWHERE = np.empty((0, 8))
 
 
 class Tracker:
-    """A Kalman filter for each person, who is known by name from one detection to the next.
+    """A Kalman filter for each road user, who is known by name from one detection to the next.
 
-    `noise` is the σ of a detected position on each axis, in m. Someone who is not detected walks on
-    in memory. If that would take them out from behind a car, they are taken to wait at its edge,
-    about to step out.
+    `noise` is the σ of a detected position on each axis, in m. With none, the velocity is that
+    between the last two positions. Someone who is not detected moves on in memory. If that would
+    take a person out from behind a car, they are taken to wait at its edge, about to step out.
     """
 
     def __init__(self, noise: float = 0.0) -> None:
@@ -43,6 +57,40 @@ class Tracker:
         self._names: tuple[str, ...] = ()
         self._kinds: Ints = np.empty(0, np.int64)
         self._rows = np.empty((0, _COLUMNS))
+
+    def track(
+        self, time: float, detections: RoadUsers, sensor: complex = 0j, occluders: Floats = _NOWHERE
+    ) -> RoadUsers:
+        """Everyone known at `time`. Whoever is not listed has left, and is forgotten.
+
+        A position of NaN is a road user who is not detected. A detected velocity is used only for
+        a newcomer, and may be NaN. `occluders` are the states of boxes that block the `sensor`.
+        """
+        count = len(detections.names)
+        if not time > self._time or (len(detections.kinds), *detections.states.shape) != (
+            count,
+            count,
+            8,
+        ):
+            raise InputError("expected a rising time, and a kind and a state for each name")
+        if (names := tuple(detections.names)) != self._names:
+            rows, stranger = (
+                dict(zip(self._names, self._rows, strict=True)),
+                np.full(_COLUMNS, np.inf),
+            )
+            self._rows = np.array([rows.get(name, stranger) for name in names]).reshape(
+                -1, _COLUMNS
+            )
+        self._names, self._kinds = names, np.ascontiguousarray(detections.kinds, np.int64)
+        elapsed, self._time = min(time - self._time, 2 * MEMORY), time
+        detected, occluders = (
+            np.ascontiguousarray(each, np.float64) for each in (detections.states, occluders)
+        )
+        known, states = _filter(
+            self._rows, self._kinds, detected, elapsed, self._variance, complex(sensor), occluders
+        )
+        users = RoadUsers(names, self._kinds, states)
+        return users if len(known) == count else users.select(known)
 
     def update(
         self,
@@ -54,72 +102,87 @@ class Tracker:
         sensor: tuple[float, float] = (0.0, 0.0),
         cars: Floats = _NOWHERE,
     ) -> Pedestrians:
-        """Everyone known at `time`. `places` has x and y for each name, or NaN if not detected.
+        """Like `track` for pedestrians alone, but whoever is not listed is only not detected.
 
-        `cars` are rows of `Cars.states`, which hide people from the `sensor`.
+        `places` has x and y for each name, or NaN. `cars` are rows of `Cars.states`.
         """
-        if not time > self._time or np.shape(places) != (len(names), 2) or len(kinds) != len(names):
+        if np.shape(places) != (len(names), 2) or len(kinds) != len(names):
             raise InputError("expected a rising time, and a kind, an x and a y for each name")
-        if tuple(names) != self._names:
-            places = self._in_own_order(names, kinds, places)
-        elapsed, self._time = min(time - self._time, 2 * MEMORY), time
-        places = np.ascontiguousarray(places, np.float64)
-        known, states, room = _filter(
-            self._rows, places, elapsed, self._variance, complex(*sensor), cars
-        )
-        if len(known) == len(self._names):
-            return Pedestrians(self._names, self._kinds, states, room)
-        names = [self._names[index] for index in known.tolist()]
-        return Pedestrians(names, self._kinds[known], states[known], room[known])
-
-    def _in_own_order(self, names: Sequence[str], kinds: Ints, places: Floats) -> Floats:
-        """Those who are only remembered go to the end; the forgotten are dropped."""
-        rows, listed = dict(zip(self._names, self._rows, strict=True)), set(names)
-        kept = [
+        listed = set(names)
+        remembered = [
             index
             for index, name in enumerate(self._names)
-            if name not in listed and rows[name][_UNSEEN] <= MEMORY
+            if name not in listed and self._rows[index, _UNSEEN] <= MEMORY
         ]
-        self._names = (*names, *(self._names[index] for index in kept))
-        self._kinds = np.concatenate([kinds, self._kinds[kept]]).astype(np.int64)
-        stranger = np.full(_COLUMNS, np.inf)
-        self._rows = np.array([rows.get(name, stranger) for name in self._names]).reshape(
-            -1, _COLUMNS
-        )
-        return np.vstack([places, np.full((len(kept), 2), np.nan)])
+        states = np.full((len(names) + len(remembered), 4), np.nan)
+        states[: len(names), :2] = places
+        everyone = (*names, *(self._names[index] for index in remembered))
+        people = Pedestrians(everyone, np.r_[kinds, self._kinds[remembered]], states)
+        return self.track(time, RoadUsers.of(people), complex(*sensor), cars).pedestrians
 
 
 @kernel
 def _filter(
-    rows: Floats, places: Floats, dt: float, variance: float, sensor: complex, cars: Floats
-) -> tuple[Ints, Floats, Floats]:
-    """Who is known, everyone's state, and the room that each one's uncertainty calls for."""
-    states, room = np.empty((len(rows), 4)), np.zeros(len(rows))
-    for person in range(len(rows)):
-        row, x, y = rows[person], places[person, 0], places[person, 1]
-        is_detected = math.isfinite(x + y)
+    rows: Floats,
+    kinds: Ints,
+    detections: Floats,
+    dt: float,
+    variance: float,
+    sensor: complex,
+    occluders: Floats,
+) -> tuple[Ints, Floats]:
+    """Who is known, and everyone's state."""
+    states = np.zeros((len(rows), 8))
+    for index in range(len(rows)):
+        row, found, state = rows[index], detections[index], states[index]
+        is_box, is_detected = int(kinds[index] >= CYCLIST), math.isfinite(found[X] + found[Y])
         row[_UNSEEN] += dt
+        if is_detected:
+            row[HEADING:UNCERTAINTY] = found[HEADING:UNCERTAINTY]
         if row[_UNSEEN] > MEMORY:
-            if is_detected:
-                row[:] = x, y, 0.0, 0.0, variance, 0.0, _FIRST_SPEED_VARIANCE, 0.0, 0.0, 0.0
+            if not is_detected:
+                continue
+            _begin(row, found, variance)
         elif is_detected and variance == 0 and row[_UNSEEN] == dt:
-            row[:8] = x, y, (x - row[0]) / dt, (y - row[1]) / dt, 0.0, 0.0, 0.0, 0.0
+            vx, vy = (found[X] - row[X]) / dt, (found[Y] - row[Y]) / dt
+            _begin(row, found, variance)
+            if math.hypot(vx, vy) <= _JUMP_SPEEDS[is_box]:
+                row[VX], row[VY], row[_VV] = vx, vy, 0.0
         else:
-            onwards = complex(row[0] + dt * row[2], row[1] + dt * row[3])
-            is_overdue = row[_UNSEEN] > _OVERDUE and len(cars) > 0 and not is_detected
-            if not is_overdue or is_hidden(onwards, sensor, cars):
-                row[0], row[1] = onwards.real, onwards.imag
-            row[_PP] += dt * (2 * row[_PV] + dt * (row[_VV] + _AGILITY * dt / 3))
-            row[_PV] += dt * (row[_VV] + _AGILITY * dt / 2)
-            row[_VV] += dt * _AGILITY
+            onwards = complex(row[X] + dt * row[VX], row[Y] + dt * row[VY])
+            is_overdue = (
+                row[_UNSEEN] > _OVERDUE and len(occluders) > 0 and not (is_detected or is_box)
+            )
+            if not is_overdue or is_hidden(onwards, sensor, occluders):
+                row[X], row[Y] = onwards.real, onwards.imag
+            agility = _AGILITIES[is_box]
+            row[_PP] += dt * (2 * row[_PV] + dt * (row[_VV] + agility * dt / 3))
+            row[_PV] += dt * (row[_VV] + agility * dt / 2)
+            row[_VV] += dt * agility
             if is_detected:
-                _correct(row, x, y, variance)
-        moving = _belief_in_motion(row, dt, variance) if row[_UNSEEN] <= MEMORY else 1.0
-        states[person] = row[0], row[1], moving * row[2], moving * row[3]
-        lag = moving * _LAG
+                _correct(row, found[X], found[Y], variance)
+        moving = _belief_in_motion(row, dt, variance)
+        velocity = moving * complex(row[VX], row[VY])
+        if is_box and variance > 0:  # wheels roll along the heading; the rest is the noise's jitter
+            facing = cmath.rect(1.0, row[HEADING])
+            velocity = (velocity / facing).real * facing
+        state[:UNCERTAINTY] = row[:UNCERTAINTY]
+        state[VX], state[VY], lag = velocity.real, velocity.imag, moving * _LAG
         soon = row[_PP] + lag * (2 * row[_PV] + lag * row[_VV])
-        room[person] = min(_DEVIATIONS * math.sqrt(soon), _MOST_ROOM + 2 * variance**0.5)
-    return np.flatnonzero(rows[:, _UNSEEN] <= MEMORY), states, room
+        state[UNCERTAINTY] = min(
+            _DEVIATIONS * math.sqrt(soon), _MOST_UNCERTAINTY + 2 * variance**0.5
+        )
+    return np.flatnonzero(rows[:, _UNSEEN] <= MEMORY), states
+
+
+@kernel
+def _begin(row: Floats, found: Floats, variance: float) -> None:
+    """Start from one detection, and from its velocity if it has one."""
+    has_velocity = math.isfinite(found[VX] + found[VY])
+    row[X], row[Y] = found[X], found[Y]
+    row[VX], row[VY] = (found[VX], found[VY]) if has_velocity else (0.0, 0.0)
+    row[_PP:] = 0.0
+    row[_PP], row[_VV] = variance, variance if has_velocity else _FIRST_SPEED_VARIANCE
 
 
 @kernel
@@ -146,27 +209,3 @@ def _correct(row: Floats, x: float, y: float, variance: float) -> None:
         row[axis + 2] += to_speed * error
     row[_VV] -= to_speed * row[_PV]
     row[_PP], row[_PV], row[_UNSEEN] = (1 - to_place) * row[_PP], (1 - to_place) * row[_PV], 0.0
-
-
-@kernel
-def is_hidden(place: complex, sensor: complex, cars: Floats) -> bool:
-    """Whether the line of sight passes through any car's box."""
-    for car in cars:
-        turn = complex(math.cos(car[4]), -math.sin(car[4]))
-        start, line = (sensor - complex(car[0], car[1])) * turn, (place - sensor) * turn
-        enters, leaves = 0.0, 1.0
-        for origin, way, half in (
-            (start.real, line.real, car[5] / 2),
-            (start.imag, line.imag, car[6] / 2),
-        ):
-            way = way if way != 0 else 1e-12
-            one, other = (-half - origin) / way, (half - origin) / way
-            enters, leaves = max(enters, min(one, other)), min(leaves, max(one, other))
-        if enters < leaves:
-            return True
-    return False
-
-
-@kernel
-def hidden(places: Floats, sensor: complex, cars: Floats) -> Flags:
-    return np.array([is_hidden(complex(x, y), sensor, cars) for x, y in places[:, :2]], np.bool_)

@@ -17,7 +17,7 @@ from shields.storage.files import MAX_TEXT_BYTES, StrPath, atomic_writer
 MAX_TABLE_BYTES = 2 * 2**30
 
 _MANIFEST = "manifest.json"
-_CHUNK_BYTES = 2**22
+_CHUNK_BYTES = 2**19
 
 Filler = Callable[[str, NDArray[Any]], None]
 """Reads the named member into an array, whose size it must match."""
@@ -29,13 +29,16 @@ def write_archive(
     version: int,
     manifest: Mapping[str, Any],
     arrays: Mapping[str, NDArray[Any]],
+    *,
+    compress: bool = True,
 ) -> None:
+    method = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
     text = json.dumps({"format": kind, "version": version, **manifest})
     with atomic_writer(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_MANIFEST), text, zipfile.ZIP_DEFLATED)
         for name, array in arrays.items():
             raw = array.astype(array.dtype.newbyteorder("<"), copy=False).ravel().view(np.uint8)
-            archive.writestr(zipfile.ZipInfo(name), raw.data, zipfile.ZIP_DEFLATED, 1)
+            archive.writestr(zipfile.ZipInfo(name), raw.data, method, 1)
 
 
 @contextmanager

@@ -37,12 +37,12 @@ def cache_path(name: str, inputs: Iterable[str | Path]) -> Path:
 
 
 def load_or_make(
-    path: Path, load: Callable[[Path], _Result], make: Callable[[], _Result]
+    path: Path, load: Callable[[Path], _Result], make: Callable[[], _Result], **saving: object
 ) -> _Result:
     """The cached result. One that is missing or damaged is made again."""
     try:
         return load(path)
     except InputError:
         result = make()
-    result.save(path)
+    result.save(path, **saving)
     return result

@@ -2,16 +2,18 @@
 
 import difflib
 import json
+import re
 import reprlib
 import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, TypeVar, get_args
 
 import numpy as np
+import tomli_w
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, Strict, ValidationError
 
 from shields.errors import InputError
-from shields.storage.files import StrPath, read_text
+from shields.storage.files import StrPath, read_text, write_text
 
 Number = Annotated[float, Strict(), Field(allow_inf_nan=False)]
 Count = Annotated[
@@ -42,6 +44,13 @@ def read_toml(path: StrPath) -> dict[str, Any]:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+
+
+def write_toml(path: StrPath, document: Mapping[str, Any]) -> None:
+    """A list of numbers, such as a point of a track, stands on one line."""
+    numbers = re.compile(r"\[\n((?: *[-+.\de]+,\n)+) *\]")
+    text = tomli_w.dumps(document)
+    write_text(path, numbers.sub(lambda found: f"[{' '.join(found[1].split())[:-1]}]", text))
 
 
 def parse_versioned_json(text: str, source: StrPath, kind: str, version: int) -> dict[str, Any]:

@@ -44,11 +44,13 @@ class Table:
             f"got {self.cells[column][row][:40]!r}"
         )
 
-    def numbers(self, column: str) -> Floats:
+    def numbers(self, column: str, *, may_be_empty: bool = False) -> Floats:
+        """An empty cell, where that is allowed, gives NaN."""
         values = np.fromiter(map(number, self.cells[column]), float, len(self.lines))
-        if len(bad := np.flatnonzero(~np.isfinite(values))):
-            raise self.fault(int(bad[0]), column, "a number")
         cells = self.cells[column]
+        for row in np.flatnonzero(~np.isfinite(values)).tolist():
+            if cells[row] or not may_be_empty:
+                raise self.fault(row, column, "a number")
         for row in np.flatnonzero(np.abs(values) >= 1).tolist() if self._thousands_mark else ():
             if self._thousands_mark in cells[row] and _THOUSANDS.fullmatch(cells[row]):
                 raise self.fault(row, column, "a number with no mark that may group thousands")

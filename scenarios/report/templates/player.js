@@ -5,7 +5,7 @@ const byId = (id) => document.getElementById(id);
 const COLOURS = { none: "#8a94a3", aeb: "#c2410c", shield: "#1f6fb2", "shield+aeb": "#0f8a6c", "random-walk": "#8b5cc7", game: "#b8336a" };
 const OVERRULED = "#f2b705", COLLISION = "#d11a2a", INK = "#1c2430";
 const PLOT = { left: 36, right: 512, top: 20, bottom: 158 };
-const colourOf = (run) => COLOURS[run.layer] ?? INK;
+const colourOf = (run) => COLOURS[run.layer] ?? "#7a5c00";
 let runs, run, showFrame, timer = null;
 
 function add(parent, tag, attributes = {}, text = "") {
@@ -21,62 +21,6 @@ function set(node, attributes) {
 
 function line(parent, points, stroke, width, more = {}) {
   return add(parent, "polyline", { points: points.join(" "), fill: "none", stroke, "stroke-width": width, "stroke-linejoin": "round", ...more });
-}
-
-function drawScene() {
-  const svg = byId("scene"), [length, width] = run.body, span = Math.max(run.cars.some(({ poses }) => String(poses[0]) !== String(poses.at(-1))) ? 80 : 40, 6 * length);
-  // Drawn around the route's start, as SVG has too few digits for map coordinates.
-  const [originX, originY] = run.route[0], place = (x, y) => [x - originX, originY - y];
-  svg.replaceChildren();
-  const route = run.route.map((point) => place(...point));
-  line(svg, route, "#fff", width + 1.6);
-  line(svg, route, "#c3cad4", 0.08, { "stroke-dasharray": "1 1" });
-  const tracks = run.people.map((track) => track.map((point) => place(...point)));
-  for (const track of tracks) line(svg, track, "#aab3c0", 0.07);
-  const cars = [...runs.filter((other) => other !== run), run].map((each) => {
-    const group = add(svg, "g"), own = each === run;
-    add(group, "rect", { x: -length / 2, y: -width / 2, width: length, height: width, rx: 0.25, fill: own ? colourOf(each) : "none", stroke: colourOf(each), "stroke-width": 0.08 });
-    if (own) add(group, "rect", { x: length / 8, y: -width * 0.38, width: length / 7, height: width * 0.76, rx: 0.15, fill: "#fff", opacity: 0.75 });
-    return [each, group];
-  });
-  const people = run.names.map((name) => {
-    const group = add(svg, "g");
-    const halo = add(group, "circle", { r: 0.85, opacity: 0.55 });
-    add(group, "circle", { r: run.radius, fill: INK });
-    const label = add(group, "text", { x: 0.7, y: -0.6, "font-size": 0.8, fill: INK }, name);
-    return { group, halo, label };
-  });
-  const traffic = run.cars.map(({ name, body: [long, wide] }) => {
-    const box = add(svg, "rect", { x: -long / 2, y: -wide / 2, width: long, height: wide, rx: 0.25, fill: INK, "stroke-width": 0.5 });
-    add(box, "title", {}, name);
-    return box;
-  });
-  const scale = add(svg, "g");
-  line(scale, [[0, 0], [5, 0]], INK, 0.1);
-  add(scale, "text", { y: -0.4, "font-size": 0.8 }, "5 m");
-
-  return (frame, intervention) => {
-    const [x, y] = place(run.x[frame], run.y[frame]), heading = run.heading[frame];
-    const left = x + Math.cos(heading) * span / 7 - span / 2, top = y - Math.sin(heading) * span / 10 - span / 3;
-    set(svg, { viewBox: [left, top, span, span * 2 / 3].join(" ") });
-    set(scale, { transform: `translate(${left + 1.5} ${top + span * 2 / 3 - 1.2})` });
-    for (const [each, group] of cars) {
-      set(group, { transform: `translate(${place(each.x[frame], each.y[frame])}) rotate(${-each.heading[frame] * 180 / Math.PI})` });
-    }
-    const wasHit = (name) => run.collisions.some((each) => each.name === name && each.time <= run.t[frame] + 1e-6);
-    run.cars.forEach(({ name, poses }, index) => {
-      const [carX, carY, carHeading] = poses[frame];
-      const stroke = wasHit(name) ? COLLISION : intervention?.pedestrian === name ? OVERRULED : "none";
-      set(traffic[index], { stroke, transform: `translate(${place(carX, carY)}) rotate(${-carHeading * 180 / Math.PI})` });
-    });
-    people.forEach(({ group, halo, label }, index) => {
-      const name = run.names[index], blamed = intervention?.pedestrian === name;
-      const hit = wasHit(name);
-      set(group, { transform: `translate(${tracks[index][frame]})` });
-      set(halo, { fill: hit ? COLLISION : blamed ? OVERRULED : "none" });
-      set(label, { opacity: hit || blamed ? 1 : people.length > 12 ? 0 : 0.55 });
-    });
-  };
 }
 
 function ticks(low, high) {

@@ -1,11 +1,13 @@
 """Where another car, going straight on, crosses the path."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from shields.arrays import Floats
+from shields.kernels import kernel
 from shields.layer import CarBody
+from shields.road.boxes import half_extents
 
 _MARGIN = 0.3
 _LEAST_SINE = 0.4  # a car at a flatter angle shares the lane, and does not cross it
@@ -25,10 +27,10 @@ def find_conflict(line: Floats, body: CarBody, other: Floats) -> Conflict | None
     turn = np.exp(-1j * heading)
     places = (line[:, 1] - x + 1j * (line[:, 2] - y)) * turn
     tangents = (line[:, 3] + 1j * line[:, 4]) * turn
-    cos, sin = np.abs(tangents.real), np.abs(tangents.imag)
-    overlap = (body.length * sin + body.width * cos + width) / 2 + _MARGIN - np.abs(places.imag)
-    extent = (body.length * cos + body.width * sin + length) / 2 + _MARGIN
-    crossing = sin >= _LEAST_SINE
+    along, across = _reaches(tangents, float(body.length), float(body.width))
+    overlap = across + width / 2 + _MARGIN - np.abs(places.imag)
+    extent = along + length / 2 + _MARGIN
+    crossing = np.abs(tangents.imag) >= _LEAST_SINE
     # A car in our lane is an obstacle where it is; one behind us is its own driver's concern.
     alongside = np.minimum(overlap, extent - np.abs(places.real))
     depth = np.where(crossing, overlap, alongside)
@@ -44,6 +46,14 @@ def find_conflict(line: Floats, body: CarBody, other: Floats) -> Conflict | None
                 entry, leave - entry, max(float((places.real - extent)[inside].min()), 0.0)
             )
     return None
+
+
+@kernel
+def _reaches(facings: Any, length: float, width: float) -> Floats:
+    reaches = np.empty((2, len(facings)))
+    for index, facing in enumerate(facings):
+        reaches[0, index], reaches[1, index] = half_extents(facing, length, width)
+    return reaches
 
 
 def _edge(distances: Floats, depth: Floats, index: int) -> float:

@@ -13,6 +13,7 @@ from pydantic import Field
 
 from shields.arrays import Floats, Ints
 from shields.car_model import CarModel
+from shields.pedal_map import PedalMap
 from shields.storage.documents import Number, Section
 
 STEP, SPEED_CELL = 0.5, 0.5
@@ -63,7 +64,7 @@ def speed_cell(lead_speed: float) -> int:
 def bound_ego(car: CarModel, bounds: GameBounds) -> Ego:
     tops = SPEED_CELL * np.arange(int(car.top_speed / SPEED_CELL) + 1, dtype=np.float64)
     pedals = np.array(list(ACTIONS.values()), float)
-    steady = np.array([_steady_accelerations(car, speed) for speed in tops])
+    steady = np.array(list(map(PedalMap(car).accelerations, tops)))
     least, most = (
         np.array([np.interp(pedals[:, side], car.pedals, row) for row in steady]) for side in (0, 1)
     )
@@ -96,19 +97,6 @@ def bound_ego(car: CarModel, bounds: GameBounds) -> Ego:
         reach += math.ceil(advances[cell, BRAKE, 1])
         cell, moves = int(next_speeds[cell, BRAKE, 1]), moves + 1
     return Ego(car.throttle_lag, lingering, next_speeds.astype(np.int64), advances, moves, reach)
-
-
-def _steady_accelerations(car: CarModel, speed: float) -> Floats:
-    """For each pedal. A probe's actuators start idle, so it shows only a share of their force."""
-    speed = max(speed, 1.1 * float(car.braking_capacity()[0]))  # too fast to stop within a probe
-    changes = np.array(
-        [car.step(speed, action)[1].mean() - speed for action in range(len(car.pedals))]
-    )
-    coasting, lag = changes[car.pedals.index(0)], max(car.throttle_lag / car.time_step, 1e-9)
-    accelerations: Floats = (
-        coasting + (changes - coasting) / (1 + lag * math.expm1(-1 / lag))
-    ) / car.time_step
-    return accelerations
 
 
 def _travel(speed: Floats, acceleration: Floats) -> Floats:

@@ -248,7 +248,7 @@ def test_ten_thousand_ticks_with_walkers_coming_and_going_leak_nothing(stage, gu
     finally:
         tracemalloc.stop()
     assert later - settled < 5000  # a record kept per departed walker would be 100 × 200 bytes
-    assert len(shield._tracker._tracks) <= 8
+    assert len(shield._actors._actors) <= 8
 
 
 @pytest.mark.carla_mock(parameters={"grip": 0.25})

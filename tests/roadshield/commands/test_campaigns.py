@@ -3,9 +3,9 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
-from tests.scenarios.formats.test_recordings import crowd
 
 from shields.pedestrian import RiskTables
+from tests.scenarios.formats.test_recordings import crowd
 
 
 def test_each_failure_replays_and_reaches_junit(cli):

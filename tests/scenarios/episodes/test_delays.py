@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from carla_bridge import HeadlessSimulator, WithTraffic
 from scenarios import SafetyLayers, Scenario, find_scenario, measure, run_episode
 from scenarios.evaluation.metrics import collisions
 from scenarios.traffic.adversary import Adversary
@@ -21,7 +22,7 @@ EXAMPLES = Path(__file__).parents[3] / "examples"
 
 @pytest.fixture
 def adversary():
-    with closing(Adversary()) as simulator:
+    with closing(WithTraffic(HeadlessSimulator(), Adversary(), replaces_tracks=True)) as simulator:
         yield simulator
 
 

@@ -6,52 +6,8 @@ import pytest
 from scenarios import SafetyLayers, Scenario, compare, find_scenario, measure, run_episode
 from scenarios.evaluation.metrics import contacts
 from scenarios.suites.ncap import CASES
-from shields import Decision, InputError, Tracker
-from shields.perception.tracker import is_hidden
-from tests.builders import observe, scenario
-
-PARKED = np.array([[10.0, -3.0, 0, 0, 0.0, 4.0, 2.0]])
-ADULT = np.zeros(1, np.int64)
-
-
-def test_hiding_agrees_with_points_along_the_line_of_sight():
-    random, outcomes = np.random.default_rng(0), []
-    for _ in range(300):
-        car = np.array([[*random.uniform(-5, 5, 2), 0, 0, random.uniform(0, 7), 4.5, 1.8]])
-        sensor, place = random.uniform(-8, 8, (2, 2)) @ (1, 1j)
-        local = (np.linspace(sensor, place, 20_000) - complex(*car[0, :2])) * np.exp(
-            -1j * car[0, 4]
-        )
-        outcomes.append(np.any((abs(local.real) < 2.25) & (abs(local.imag) < 0.9)))
-        assert is_hidden(place, sensor, car) == outcomes[-1]
-    assert 30 < sum(outcomes) < 270
-
-
-def test_the_tracker_finds_the_velocity_in_noisy_patchy_detections():
-    random, tracker, errors = np.random.default_rng(0), Tracker(0.1), []
-    for time in np.arange(0, 60, 0.05):
-        place = np.array([[1.2 * time, -0.5 * time]]) + random.normal(0, 0.1, 2)
-        seen = tracker.update(
-            time, ["a"], ADULT, place + (np.nan if time and random.random() < 0.05 else 0)
-        )
-        errors.append(seen.states[0] - (1.2 * time, -0.5 * time, 1.2, -0.5))
-    spread = np.std(errors[20:], axis=0)
-    assert np.all(spread < (0.07, 0.07, 0.3, 0.3))  # plain differences would give 2.8 m/s
-    assert 0.1 < seen.uncertainty[0] < 0.5
-
-
-def test_someone_out_of_sight_is_remembered_waits_at_the_edge_and_is_forgotten():
-    tracker, known = Tracker(), {}
-    for tick in range(130):
-        names = ["a"] * (tick < 10)
-        places = np.array([[13.0, -5.5 + 0.05 * tick]])[: len(names)]
-        known[tick] = tracker.update(0.05 * tick, names, ADULT[: len(names)], places, cars=PARKED)
-    assert known[40].states[0] == pytest.approx([13, -3.5, 0, 1])
-    assert known[100].states[0] == pytest.approx([13, -2 * 13 / 12, 0, 1], abs=0.05)
-    assert known[40].uncertainty > known[10].uncertainty
-    assert not known[129].names
-    with pytest.raises(InputError, match="rising time"):
-        tracker.update(0.0, [], ADULT[:0], np.empty((0, 2)))
+from shields import ROAD_USER_KINDS, Decision, Road
+from tests.builders import Watching, observe, scenario
 
 
 def test_an_uncertain_person_gets_more_room_and_a_bad_figure_brakes(layers):
@@ -127,3 +83,41 @@ def test_the_ncap_child_is_hidden_until_it_passes_the_cars(simulator, layers):
     trace = run_episode(find_scenario("ncap")(40), simulator, layers.make("brake", simulator.body))
     first_sight = np.argmax(trace["applied_pedal"] == -1)
     assert -2.2 < trace.people[first_sight, 0, 1] < -1.9
+
+
+STREET = {
+    "cyclists": [{"track": [(0, 20, 3), (20, 120, 3)]}],
+    "cars": [{"track": [(0, 60, -3)], "kind": "truck", "length": 12, "width": 2.5}],
+    "road": {"left": 5.25},
+}
+
+
+def watch(simulator, delay=0.0, **more):
+    layer = Watching()
+    run_episode(scenario(0, duration=8, **STREET | more), simulator, layer, delay=delay)
+    return layer.seen
+
+
+def test_a_layer_is_shown_every_kind_and_the_kerbs(simulator):
+    seen = watch(simulator)[0]
+    assert [ROAD_USER_KINDS[kind] for kind in seen.road_users.kinds] == ["truck", "cyclist"]
+    assert seen.road_users.states[1] == pytest.approx([20, 3, 5, 0, 0, 1.8, 0.6, 0])
+    assert seen.road == Road(5.25, np.inf)
+
+
+def test_noise_dropout_and_delay_apply_to_cyclists_and_vehicles(simulator):
+    noisy = np.array(
+        [each.road_users.states for each in watch(simulator, perception={"noise": 0.2})]
+    )
+    assert np.all((noisy[:, :, 1].std(axis=0) > 0.05) & (noisy[20:, :, 7].min(axis=0) > 0.2))
+    assert noisy[20:, :, 2].mean(axis=0) == pytest.approx([0, 5], abs=0.15)
+    assert not any(each.cars.names for each in watch(simulator, perception={"dropout": 1.0}))
+    late = watch(simulator, delay=1.0)[-1]
+    assert (late.cars.states[1, 0], late.age) == pytest.approx((20 + 5 * 7, 1))
+
+
+def test_a_lorry_hides_a_cyclist_until_they_come_out(simulator):
+    seen = watch(simulator, cyclists=[{"track": [(0, 70, -4), (8, 70, 4)]}])
+    first = next(each for each in seen if "cyclist 1" in each.cars.names)
+    # The line of sight past the lorry's far corner meets the rider's front corner.
+    assert first.cars.states[1, 1] + 0.9 == pytest.approx(-1.75 * 68.05 / 63.75, abs=0.06)

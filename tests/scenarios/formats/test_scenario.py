@@ -57,3 +57,44 @@ def test_refuses_a_crowd_too_large_to_record(tmp_path):
     crowd = "[[pedestrians]]\ntrack = [[0, 1, 9]]\n" * 100
     with pytest.raises(InputError, match="200,000 at the most"):
         load(tmp_path, SMALL_SCENARIO.replace("20.0", "3600") + crowd)
+
+
+STREET = (
+    SMALL_SCENARIO
+    + """
+[road]
+right = 1.75
+
+[[cyclists]]
+name = "\\u007f [\\n 1,\\n]"
+track = [[0, 10, -1], [20, 110, -1e-7]]
+
+[[cars]]
+kind = "obstacle"
+track = [[0, 90, 0]]
+"""
+)
+
+
+def test_a_street_is_saved_as_it_was_read(tmp_path):
+    street = load(tmp_path, STREET)
+    street.save(tmp_path / "saved.toml")
+    assert Scenario.load(tmp_path / "saved.toml") == street
+    assert "    [0.0, 10.0, -1.0],\n" in (tmp_path / "saved.toml").read_text()
+    assert [(car.kind, car.body.length) for car in street.scene().cars] == [
+        ("obstacle", 4.5),
+        ("cyclist", 1.8),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("1.75", "-1.75", "road.right: expected greater than 0"),
+        ("right =", "rihgt =", "road.rihgt: unknown key; did you mean 'right'"),
+        ('"obstacle"', '"tram"', "cars[0].kind: expected 'cyclist', 'motorcycle', 'car', 'truck'"),
+    ],
+)
+def test_names_a_fault_in_a_street(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        load(tmp_path, STREET.replace(old, new))
