@@ -85,14 +85,17 @@ class PedestrianGame:
         next_speeds = ego.next_speeds[speed[:, 0], : FREE + 1]
         self._strategy = _Boxes(shape, next_speeds, metres, closer, meets, [BRAKE])
 
-    def allowed(self, speed_cell: int, ahead: float, across: float) -> list[int] | None:
-        """None for someone too far away to matter."""
-        metre = math.floor(ahead) + self._behind
+    def allowed(
+        self, speed_cell: int, ahead: tuple[float, float], across: float
+    ) -> set[int] | None:
+        """What is safe anywhere in the range `ahead`. None if that is too far to matter."""
+        first, last = (math.floor(end) + self._behind for end in ahead)
+        metres = range(max(first, 0), min(last + 1, self._shape[1]))
         strides = max(math.ceil((across - self._side) / self._stride), 0)
-        if not 0 <= metre < self._shape[1] or strides >= self._shape[2]:
+        if not metres or strides >= self._shape[2]:
             return None
-        state = np.ravel_multi_index((speed_cell, metre, strides), self._shape)
-        return self._strategy.allowed(int(state))
+        states = (np.ravel_multi_index((speed_cell, m, strides), self._shape) for m in metres)
+        return set.intersection(*(set(self._strategy.allowed(int(state))) for state in states))
 
 
 crossing_game_for = lru_cache(maxsize=32)(CrossingGame)

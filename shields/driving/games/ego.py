@@ -56,6 +56,13 @@ class Ego:
     def cells(self) -> int:
         return len(self.advances)
 
+    def time_to_stand(self, cell: int) -> float:
+        """At the most, with one free move before the full brake."""
+        cell, moves = int(self.next_speeds[min(cell, self.cells - 1), FREE, 1]), 1
+        while cell > 0:
+            cell, moves = int(self.next_speeds[cell, BRAKE, 1]), moves + 1
+        return moves * STEP
+
 
 def speed_cell(lead_speed: float) -> int:
     return max(math.ceil(lead_speed / SPEED_CELL - 1e-9), 0)

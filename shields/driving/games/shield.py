@@ -1,5 +1,6 @@
 """The driving games at run time: one instance per road user, intersected."""
 
+import cmath
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shields.arrays import Floats
 from shields.car_model import CarModel
 from shields.driving.games.boards import MOST_MOVES_AWAY, crossing_game_for, pedestrian_game_for
-from shields.driving.games.conflict import find_conflict
+from shields.driving.games.conflict import ACROSS, WITH_US, Conflict, Course, find_conflict
 from shields.driving.games.ego import (
     ACTIONS,
     BRAKE,
@@ -25,6 +27,7 @@ from shields.driving.games.ego import (
 )
 from shields.errors import InputError
 from shields.layer import (
+    MOVING_SPEED,
     PEDESTRIAN_RADIUS,
     CarBody,
     Decision,
@@ -33,7 +36,7 @@ from shields.layer import (
     check_delay,
     find_doubt,
 )
-from shields.road.path_frame import centre_line, sight
+from shields.road import path_frame
 
 NO_STRATEGY = "no strategy"
 """How the reason of every fallback begins."""
@@ -41,13 +44,15 @@ NO_STRATEGY = "no strategy"
 _LAYER = "game"
 _NAMES, _RANGES = tuple(ACTIONS), tuple(ACTIONS.values())
 _LONGEST_CONFLICT = 40
+_LENGTH_STEP = 16  # m; each length is a game to solve, so longer ones are rounded up to this
 _MEASURING_SLACK = 0.1  # m/s; a velocity from two positions trails the true one
+_TOO_CLOSE = "is too close"
 
 
 class _Verdict(NamedTuple):
     name: str
     allowed: set[int]
-    fault: str = "is too close"
+    fault: str = _TOO_CLOSE
     fallback: int = BRAKE
 
 
@@ -153,64 +158,136 @@ class GameShield:
             self._fault = lost[0].fault if lost else "and another road user need opposite actions"
 
     def _against_cars(self, seen: Observation, cell: int) -> Iterator[_Verdict]:
-        ego, bounds, remembered = self._ego, self._bounds, self._arrivals
-        self._arrivals = {}
-        if not seen.cars.names:
+        cars, promises, self._arrivals = seen.cars, self._arrivals, {}
+        if not cars.names:
             return
-        line = centre_line(seen, _LONGEST_CONFLICT, self._reach(seen) + _LONGEST_CONFLICT)
-        for name, other in zip(seen.cars.names, seen.cars.states, strict=True):
-            conflict = find_conflict(line, self._body, other)
-            if conflict is None or conflict.entry > self._reach(seen):
-                continue
-            speed = math.hypot(other[2], other[3])
-            fallback = GO if conflict.entry < 0 < conflict.distance else BRAKE
-            if speed > bounds.car_speed + _MEASURING_SLACK:
-                yield _Verdict(
-                    name, set(), f"exceeds the bound of {bounds.car_speed:g} m/s", fallback
-                )
-            elif cell >= ego.cells:
-                yield _Verdict(name, set(), "is near, and the car is faster than its model")
-            else:
-                # An older promise holds while the delay varies, unless this sighting belies it.
-                if_fresh = seen.time + _soonest(conflict.distance, speed + _MEASURING_SLACK, bounds)
-                promised = min(remembered.get(name, -math.inf), if_fresh + _MEASURING_SLACK)
-                arrival = max(if_fresh - self._delay, promised)
-                moves_away = max(int((arrival - seen.time) / STEP + 1e-6), 0)
-                self._arrivals[name] = min(arrival, seen.time + MOST_MOVES_AWAY * STEP)
-                game = crossing_game_for(
-                    ego, math.ceil(min(conflict.length, 4 * _LONGEST_CONFLICT))
-                )
-                allowed = game.allowed(cell, conflict.entry - ego.lag * seen.speed, moves_away)
-                yield _Verdict(name, set(allowed), fallback=fallback)
+        ahead = self._reach(seen) + _LONGEST_CONFLICT
+        line = path_frame.centre_line(seen, _LONGEST_CONFLICT, ahead)
+        rooms = np.zeros(len(cars.names)) if cars.uncertainty is None else cars.uncertainty
+        for name, state, room in zip(cars.names, cars.states, rooms.tolist(), strict=True):
+            promise = promises.get(name, -math.inf)
+            if verdict := self._against_car(seen, cell, line, name, state, room, promise):
+                yield verdict
+
+    def _against_car(
+        self,
+        seen: Observation,
+        cell: int,
+        line: Floats,
+        name: str,
+        state: Floats,
+        room: float,
+        promise: float,
+    ) -> _Verdict | None:
+        other, bounds = Course.of(state, room), self._bounds
+        conflict = self._conflict(seen, line, other)
+        if conflict is None:
+            return None
+        offset = (other.place - complex(seen.x, seen.y)) * cmath.rect(1.0, -seen.heading)
+        follows = conflict.way != ACROSS and offset.real < 0
+        if cell >= self._ego.cells:
+            fault = "is near, and the car is faster than its model"
+            return None if follows else _Verdict(name, set(), fault)
+
+        fault = _fault(other.speed, bounds.car_speed)
+        # A car that is parked askew would hold us up for good, if we waited for its whole course.
+        if conflict.way == ACROSS or other.speed > MOVING_SPEED:
+            arrival = self._arrival(seen, conflict, other, promise)
+            self._arrivals[name] = min(arrival, seen.time + MOST_MOVES_AWAY * STEP)
+            if allowed := self._allowed(seen, cell, conflict, arrival):
+                return _Verdict(name, allowed)
+            # The room for uncertainty is no reason to give up on a stop that may still work.
+            exact = self._conflict(seen, line, Course.of(state))
+            if exact and exact.entry > 0 and BRAKE in self._allowed(seen, cell, exact, seen.time):
+                return _Verdict(name, set(), fault)
+            if conflict.way == ACROSS:
+                can_flee = exact is not None and exact.entry < 0 < conflict.distance
+                return _Verdict(name, set(), fault, GO if can_flee else BRAKE)
+
+        # We share a lane. One behind us is its own driver's concern. Any other is an obstacle,
+        # wherever it can get to before we stand.
+        if follows:
+            return None
+        time = self._delay + self._ego.time_to_stand(cell)
+        travel = (other.speed + bounds.car_acceleration * time / 2) * time
+        if (conflict := self._conflict(seen, line, other, travel)) is None:
+            return None
+        return _Verdict(name, self._allowed(seen, cell, conflict, seen.time), fault)
+
+    def _conflict(
+        self, seen: Observation, line: Floats, other: Course, travel: float = math.inf
+    ) -> Conflict | None:
+        conflict = find_conflict(line, self._body, other, travel)
+        if conflict is None or conflict.entry > self._reach(seen):
+            return None
+        if conflict.way == WITH_US:
+            # We are clear of a merge once the other car has room to stop behind us.
+            room = other.speed**2 / (2 * self._bounds.car_acceleration)
+            length = self._body.length + 2 * other.half_length + room
+            return conflict._replace(length=min(conflict.length, length))
+        return conflict
+
+    def _arrival(
+        self, seen: Observation, conflict: Conflict, other: Course, promise: float
+    ) -> float:
+        """An older promise holds while the delay varies, unless this sighting belies it."""
+        speed = other.speed + _MEASURING_SLACK
+        if_fresh = seen.time + _soonest(conflict.distance, speed, self._bounds)
+        return max(if_fresh - self._delay, min(promise, if_fresh + _MEASURING_SLACK))
+
+    def _allowed(
+        self, seen: Observation, cell: int, conflict: Conflict, arrival: float
+    ) -> set[int]:
+        length = min(conflict.length, 4 * _LONGEST_CONFLICT)
+        step = _LENGTH_STEP if length > _LENGTH_STEP else 1
+        game = crossing_game_for(self._ego, step * math.ceil(length / step))
+        moves_away = max(int((arrival - seen.time) / STEP + 1e-6), 0)
+        return set(game.allowed(cell, conflict.entry - self._ego.lag * seen.speed, moves_away))
 
     def _against_pedestrians(self, seen: Observation, cell: int) -> Iterator[_Verdict]:
         ego, people, limit = self._ego, seen.pedestrians, self._bounds.pedestrian_speed
-        sightings, _ = sight(seen, self._body, self._reach(seen), carry_forward=False)
-        for person, along, across, *velocity in sightings.tolist():
-            name, ahead = people.names[int(person)], along - ego.lag * seen.speed
+        sightings, _ = path_frame.sight(seen, self._body, self._reach(seen), carry_forward=False)
+        time = self._delay + ego.time_to_stand(cell)
+        for row in sightings.tolist():
+            person, along = int(row[path_frame.PERSON]), row[path_frame.ALONG]
+            name = people.names[person]
+            room = 0.0 if people.uncertainty is None else float(people.uncertainty[person])
             if cell >= ego.cells:
-                if 0 < along < self._reach(seen):
+                if -room < along < self._reach(seen) + room:
                     yield _Verdict(name, set(), "is ahead, and the car is faster than its model")
                 continue
-            allowed = self._walkers.allowed(cell, ahead, across)
+            # The game covers the bound. A runner may also be as far on as the rest of their speed
+            # takes them before we stand.
+            velocity = complex(row[path_frame.ALONG_SPEED], row[path_frame.ACROSS_SPEED])
+            run = time * velocity * (1 - 1 / max(abs(velocity) / (limit + _MEASURING_SLACK), 1))
+            ahead = along - ego.lag * seen.speed
+            allowed = self._walkers.allowed(
+                cell,
+                (ahead + min(run.real, 0) - room, ahead + max(run.real, 0) + room),
+                row[path_frame.ACROSS] + min(run.imag, 0) - room,
+            )
             if allowed is None:
                 continue
-            if math.hypot(*velocity) > limit + _MEASURING_SLACK:
-                yield _Verdict(name, set(), f"exceeds the bound of {limit:g} m/s")
-            elif FREE in allowed:
+            if FREE in allowed:
                 yield _Verdict(name, {*allowed, KEEP, GO})
             else:
                 # A changing delay makes people jump; the stop that was safe a move ago still is.
                 jumped = name in self._guarded and abs(seen.age - self._age) > 1e-6
-                yield _Verdict(name, set(allowed or [BRAKE] * jumped))
+                allowed = allowed or ({BRAKE} if jumped else set())
+                yield _Verdict(name, allowed, _fault(abs(velocity), limit))
 
     def _reach(self, seen: Observation) -> float:
         return min(max(self._ego.reach, seen.speed**2 / 4), 5000.0)
 
 
+def _fault(speed: float, bound: float) -> str:
+    """What to say of someone against whom there is no strategy."""
+    return f"exceeds the bound of {bound:g} m/s" if speed > bound + _MEASURING_SLACK else _TOO_CLOSE
+
+
 def _soonest(distance: float, speed: float, bounds: GameBounds) -> float:
-    """The least time in which another car can cover the distance."""
-    top, rate = bounds.car_speed + 2 * _MEASURING_SLACK, bounds.car_acceleration
+    """The least time in which another car can cover the distance. A speeder keeps their speed."""
+    top, rate = max(bounds.car_speed + 2 * _MEASURING_SLACK, speed), bounds.car_acceleration
     reached = min(math.sqrt(speed**2 + 2 * rate * distance), top)
     return (reached - speed) / rate + (distance - (reached**2 - speed**2) / (2 * rate)) / top
 

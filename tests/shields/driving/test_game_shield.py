@@ -1,14 +1,18 @@
+import cmath
 import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from carla_bridge import WithTraffic
 from fmu_abstraction import ReferenceCar
+from scenarios import measure, run_episode
 from shields import Cars
+from shields.baselines.yardsticks import Unprotected
 from shields.driving.games.ego import ACTIONS, bound_ego, speed_cell
 from shields.games import GameBounds, GameShield
-from tests.builders import observe
+from tests.builders import Scripted, observe, road_users, scenario
 
 
 def meeting(speed, ours, theirs, their_speed, **more):
@@ -74,12 +78,12 @@ def test_a_car_that_is_far_or_past_changes_nothing(car, seen):
     [
         (meeting(15, 8, 8, 15), -1, "no strategy: van is too close"),
         (meeting(3, 0, 4, 15), 1, "falling back to go"),
-        (meeting(10, 30, 90, 30), -1, "exceeds the bound of 20 m/s"),
+        (meeting(15, 10, 20, 30), -1, "exceeds the bound of 20 m/s"),
         (meeting(30, 60, 60, 10), -1, "faster than its model"),
         (meeting(5, 90, 90, 5, age=0.6), -1, "above the bound of 0.5 s"),
         (meeting(5, math.nan, 90, 5), -1, "not finite"),
         (observe(10, (5, 0)), -1, "no strategy: p0 is too close"),
-        (observe(5, (25, 4, 0, -4)), -1, "exceeds the bound of 2 m/s"),
+        (observe(10, (10, 9, 0, -4)), -1, "exceeds the bound of 2 m/s"),
     ],
 )
 def test_outside_the_winning_region_or_the_model_it_falls_back_and_says_so(
@@ -96,3 +100,123 @@ def test_the_strictest_road_user_decides(car):
     assert not GameShield(car).decide(far_car, 0.5).intervened
     decision = GameShield(car).decide(both, 0.5)
     assert (decision.pedal < 0.5, decision.pedestrian) == (True, "p1")
+
+
+def drive(simulator, layer, script, speed=10, duration=10, delay=0.0, **more):
+    """`script` gives the kind and the state of one road user at each time."""
+    traffic = WithTraffic(simulator, Scripted(lambda time, _: [("other", *script(time))]))
+    scene = scenario(speed, duration=duration, **more)
+    return measure(run_episode(scene, traffic, layer, delay=delay))
+
+
+def heading_for_us(degrees, speed, reverses=False):
+    """A car that is at (60, 0) after 6 s, as ours would be at 10 m/s."""
+    velocity = cmath.rect(speed, math.radians(degrees))
+    heading = math.radians(degrees) + math.pi * reverses
+
+    def script(time):
+        place = 60 + velocity * (time - 6)
+        return "car", place.real, place.imag, velocity.real, velocity.imag, heading
+
+    return script
+
+
+@pytest.mark.parametrize(
+    ("degrees", "speed", "reverses", "delay"),
+    [
+        (5, 10, False, 0),
+        (-12, 7, False, 0.5),
+        (20, 13, False, 0),
+        (165, 8, False, 0),
+        (90, 3, True, 0),
+        (-140, 2, True, 0.5),
+    ],
+)
+def test_a_car_that_merges_or_reverses_is_not_hit(car, simulator, degrees, speed, reverses, delay):
+    script = heading_for_us(degrees, speed, reverses)
+    assert drive(simulator, Unprotected(), script, duration=7)["cars_hit"] == 1
+    metrics = drive(simulator, GameShield(car, delay), script, delay=delay)
+    assert metrics["cars_hit"] == metrics["no_strategy_share"] == 0
+
+
+def test_it_stands_before_a_car_that_reverses_down_the_lane_arrives(car, simulator):
+    def script(time):
+        return "car", 60 - 3 * min(time, 8), 0, -3 * (time < 8), 0
+
+    trace = run_episode(
+        scenario(10, duration=8),
+        WithTraffic(simulator, Scripted(lambda time, _: [("other", *script(time))])),
+        GameShield(car),
+    )
+    gaps = trace.cars[:, 0, 0] - trace["x"] - 4.5
+    assert gaps[trace["speed"] > 0].min() > 0
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        lambda t: ("cyclist", 100 - 6 * t, 3.5, -6, 0, math.pi, 1.8, 0.6),
+        lambda t: ("cyclist", 20 + 6 * t, -2.5, 6, 0, 0, 1.8, 0.6),
+        lambda t: ("car", 150 - 35 * t, 3.5, -35, 0, math.pi),
+        lambda t: ("car", -50 + 35 * t, 3.5, 35, 0),
+        lambda t: ("car", -12 + 10 * t, 0, 10, 0),
+        lambda t: ("car", 40, -3, 0, 0, 0.03),
+        lambda t: ("car", 40, 3.5, 0, 0, math.pi + 0.03),
+        lambda t: ("adult", 60 - 4 * t, 9, -4, 0),
+        lambda t: ("adult", 45, 3 + 4 * t, 0, 4),
+        lambda t: ("adult", -8 - 4 * t, 0, -4, 0),
+    ],
+)
+def test_whoever_is_no_threat_costs_nothing_at_any_speed(car, simulator, script):
+    assert drive(simulator, GameShield(car), script, duration=8)["intervention_share"] == 0
+
+
+def test_oncoming_traffic_that_keeps_its_lane_on_a_bend_costs_nothing(car):
+    for angle in np.arange(0.02, 0.9, 0.04):  # it takes the inner lane of a bend of 60 m
+        place, velocity = 60j - 56.5j * cmath.rect(1, angle), cmath.rect(-10, angle)
+        row = (place.real, place.imag, velocity.real, velocity.imag, angle + math.pi)
+        seen = observe(10, curvature=1 / 60).with_road_users(road_users(("car", "car", *row)))
+        assert not GameShield(car).decide(seen, 0.3).intervened
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        lambda t: ("cyclist", 25 + 4 * t, 0, 4, 0, 0, 1.8, 0.6),
+        lambda t: ("cyclist", 50, 6 * (t - 5), 0, 6, math.pi / 2, 1.8, 0.6),
+        lambda t: ("adult", 50, 4.5 * (t - 5), 0, 4.5),
+        lambda t: ("car", 50, 30 * (t - 5), 0, 30, math.pi / 2),
+    ],
+)
+def test_cyclists_runners_and_speeders_in_the_way_are_not_hit(car, simulator, script):
+    metrics = drive(simulator, GameShield(car), script)
+    assert metrics["cars_hit"] + metrics["people_hit"] == 0
+    assert metrics["progress_m"] > 45
+
+
+@pytest.mark.parametrize(("kind", "half_length"), [("adult", 0.3), ("car", 2.25)])
+def test_uncertainty_counts_as_much_as_being_that_much_nearer(car, kind, half_length):
+    def pedal(x, room):
+        users = road_users(("other", kind, x + half_length, 0, 0, 0, 0, 4.5, 1.8, room))
+        return GameShield(car).decide(observe(8).with_road_users(users), 0.3).pedal
+
+    pedals = [pedal(x, 0) for x in range(5, 40)]
+    assert pedals == [pedal(x + 3, 3) for x in range(5, 40)]
+    assert (pedals[0], pedals[-1]) == (-1, 0.3)
+
+
+def test_more_uncertainty_never_means_less_braking_but_to_clear_a_crossing(car):
+    random, tightened = np.random.default_rng(0), 0
+    for kind in ["adult", "car", "cyclist"] * 60:
+        speed, heading = random.uniform(0, 14), random.choice([0, 0.2, 1.5, 3, -0.1, math.pi])
+        velocity = cmath.rect(random.choice([0, 1.5, 4, 9]), heading)
+        place = random.uniform(0, 30) + 1j * random.uniform(-4, 4) - random.uniform(0, 3) * velocity
+        row = (kind, place.real, place.imag, velocity.real, velocity.imag, heading, 4.5, 1.8)
+        decisions = [
+            GameShield(car).decide(observe(speed).with_road_users(road_users(("o", *row, u))), 0.3)
+            for u in (0, 0.3, 0.8, 1.5)
+        ]
+        pedals = [each.pedal for each in decisions if "passing ahead" not in each.reason]
+        assert pedals == sorted(pedals, reverse=True), (speed, row)
+        tightened += len(set(pedals)) > 1
+    assert tightened > 10
