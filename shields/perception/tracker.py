@@ -26,9 +26,9 @@ MEMORY = 5.0
 """For how many seconds someone who went out of sight is remembered."""
 
 # A row: the columns of `RoadUsers.states` up to the width; the covariance of position and velocity,
-# alike on both axes; the time unseen; and the usual vx and vy.
-_PP, _PV, _VV, _UNSEEN, _USUAL_X, _USUAL_Y = range(UNCERTAINTY, UNCERTAINTY + 6)
-_COLUMNS = UNCERTAINTY + 6
+# alike on both axes; the time unseen, and how much of it they moved on; and the usual vx and vy.
+_COLUMNS = UNCERTAINTY + 7
+_PP, _PV, _VV, _UNSEEN, _MOVED, _USUAL_X, _USUAL_Y = range(UNCERTAINTY, _COLUMNS)
 # For pedestrians, and for all others: the density of their random acceleration in m²/s³, and the
 # speed in m/s above which a move is a jump to another place.
 _AGILITIES, _JUMP_SPEEDS = (1.0, 4.0), (12.0, 90.0)
@@ -39,6 +39,7 @@ _HABIT = 1.0  # s over which the usual velocity is averaged
 _JITTER = 1.0  # m/s by which the filter's velocity may jitter at 1 m of noise
 _MOST_UNCERTAINTY = 0.6  # m, beyond that of one detection
 _OVERDUE = 0.3  # s; a few detections in a row may be dropped
+_MOST_STEPS_BACK = 1000  # bounds the work when two calls come almost at once
 _NOWHERE = np.empty((0, 8))
 
 
@@ -149,12 +150,10 @@ def _filter(
             if math.hypot(vx, vy) <= _JUMP_SPEEDS[is_box]:
                 row[VX], row[VY], row[_VV] = vx, vy, 0.0
         else:
-            onwards = complex(row[X] + dt * row[VX], row[Y] + dt * row[VY])
-            is_overdue = (
-                row[_UNSEEN] > _OVERDUE and len(occluders) > 0 and not (is_detected or is_box)
-            )
-            if not is_overdue or is_hidden(onwards, sensor, occluders):
-                row[X], row[Y] = onwards.real, onwards.imag
+            row[X], row[Y] = row[X] + dt * row[VX], row[Y] + dt * row[VY]
+            row[_MOVED] = 0.0 if is_detected else row[_MOVED] + dt
+            if row[_UNSEEN] > _OVERDUE and len(occluders) > 0 and not (is_detected or is_box):
+                _keep_hidden(row, dt, sensor, occluders)
             agility = _AGILITIES[is_box]
             row[_PP] += dt * (2 * row[_PV] + dt * (row[_VV] + agility * dt / 3))
             row[_PV] += dt * (row[_VV] + agility * dt / 2)
@@ -173,6 +172,21 @@ def _filter(
             _DEVIATIONS * math.sqrt(soon), _MOST_UNCERTAINTY + 2 * variance**0.5
         )
     return np.flatnonzero(rows[:, _UNSEEN] <= MEMORY), states
+
+
+@kernel
+def _keep_hidden(row: Floats, dt: float, sensor: complex, occluders: Floats) -> None:
+    """Go back to the last hidden place on their way since they were seen, if there is one.
+
+    The edge of the cover moves as we drive, so the place where they waited may have come into view.
+    """
+    place, velocity = complex(row[X], row[Y]), complex(row[VX], row[VY])
+    step = max(dt, row[_MOVED] / _MOST_STEPS_BACK)
+    for steps in range(int(row[_MOVED] / step + 1e-6) + 1):
+        earlier = place - steps * step * velocity
+        if is_hidden(earlier, sensor, occluders):
+            row[X], row[Y], row[_MOVED] = earlier.real, earlier.imag, row[_MOVED] - steps * step
+            return
 
 
 @kernel

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from shapely import LineString, box
 
 from shields import InputError, RoadUsers, Tracker
 from shields.road_users import CAR
@@ -62,3 +63,28 @@ def test_an_undetected_car_drives_on_and_one_that_has_left_is_forgotten():
     assert (unseen.states[0, 0], unseen.states[0, 7] > 0) == (10, True)
     assert not tracker.track(1.05, RoadUsers()).names
     assert not tracker.track(1.1, car_at(np.nan, np.nan)).names
+
+
+def walk_unseen(start, cars, sensor_speed=0.0):
+    """Where the tracker has someone who goes along y at 1 m/s, and is seen for half a second."""
+    tracker, places = Tracker(), []
+    for tick in range(90):
+        place = np.add([start], (0, 0.05 * tick)) if tick < 10 else np.full((1, 2), np.nan)
+        sensor = (sensor_speed * 0.05 * tick, 0.0)
+        seen = tracker.update(0.05 * tick, ["a"], ADULT, place, sensor=sensor, cars=cars)
+        places.append(seen.states[0, :2])
+    return np.array(places)
+
+
+@pytest.mark.parametrize("x", [1000.0, 20.0, -10.0])
+def test_a_car_that_hides_nobody_holds_nobody_up(x):
+    places = walk_unseen((13.0, -4.0), np.array([[x, -3.0, 0, 0, 0, 4.0, 2.0]]))
+    assert places[:, 1] == pytest.approx(-4 + 0.05 * np.arange(90))
+
+
+def test_someone_who_waits_stays_at_the_edge_of_the_cover_as_it_moves():
+    places, van = walk_unseen((13.0, -4.5), PARKED, sensor_speed=2.0), box(8, -4, 12, -2)
+    for tick in range(60, 90):
+        sensor = (0.1 * tick, 0)
+        assert LineString([sensor, places[tick]]).intersects(van)
+        assert not LineString([sensor, places[tick] + (0, 0.06)]).intersects(van)
