@@ -6,11 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shields.layer import CarBody, Decision, Observation, Pedestrians, SafetyLayer, find_doubt
+from shields.layer import (
+    CarBody,
+    Decision,
+    Observation,
+    Pedestrians,
+    Road,
+    SafetyLayer,
+    brake_in_doubt,
+    find_doubt,
+)
 from shields.road.boxes import half_extents
 from shields.road.line_of_sight import is_hidden, occluders, sensor_of
 from shields.road_users import CAR, CHILD, RoadUsers
 
+_LAYER = "shield"
 _PARKED = 0.5  # m/s
 _BEYOND = 0.5  # m past the car's far end
 _STEPPING_OUT = 2.0  # m/s
@@ -24,13 +34,19 @@ class BlindSpots:
     body: CarBody
 
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
-        if not find_doubt(observation, requested_pedal, math.inf):  # else the layer will say why
-            users = observation.road_users
-            if np.isfinite(users.states).all():
-                observation = observation.with_road_users(
-                    users + self._children(observation, users), observation.age
-                )
-        return self.layer.decide(observation, requested_pedal)
+        if find_doubt(observation, requested_pedal, math.inf):
+            return self.layer.decide(observation, requested_pedal)  # it will brake, and say why
+        users, road = observation.road_users, observation.road or Road()
+        # The layer may read no cars, and would drive on as if nothing could be hidden.
+        if not np.isfinite(users.states).all():
+            name = users.names[int(np.argmin(np.isfinite(users.states).all(axis=1)))]
+            return brake_in_doubt(_LAYER, f"the state of {name} is not finite", requested_pedal)
+        if any(np.isnan(each).any() for each in (observation.time, road.left, road.right)):
+            return brake_in_doubt(_LAYER, "the time or a kerb is not a number", requested_pedal)
+        users += self._children(observation, users)
+        return self.layer.decide(
+            observation.with_road_users(users, observation.age), requested_pedal
+        )
 
     def _children(self, observation: Observation, users: RoadUsers) -> RoadUsers:
         sensor, ahead = sensor_of(observation, self.body), cmath.rect(1, observation.heading)
