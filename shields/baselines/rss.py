@@ -1,5 +1,6 @@
 """The second baseline: Responsibility-Sensitive Safety, by the ad-rss library."""
 
+import cmath
 import importlib
 import math
 import os
@@ -9,14 +10,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from shields.arrays import Floats
 from shields.car_model import CarModel
 from shields.errors import InputError
 from shields.layer import (
     MAX_OBSERVATION_AGE,
+    MOVING_SPEED,
     PEDESTRIAN_RADIUS,
     CarBody,
     Decision,
@@ -25,11 +28,38 @@ from shields.layer import (
     find_doubt,
 )
 from shields.pedal_map import PedalMap
+from shields.road.boxes import half_extents
+from shields.road.path_frame import centre_line
+from shields.road_users import CYCLIST, UNCERTAINTY
+
+
+class _Settings(NamedTuple):
+    response: float
+    push: float
+    least_braking: float
+    most_braking: float
+    top_speed: float
+    side_push: float = 0.2
+
+    def time_to_stand(self, speed: float) -> float:
+        return self.response + (speed + self.push * self.response) / self.least_braking
+
+
+class _Box(NamedTuple):
+    place: complex
+    velocity: complex
+    heading: float
+    length: float
+    width: float
+
 
 _LAYER = "rss"
-# CARLA's settings: the response time, the most acceleration, and the least and the most braking.
-_CAR, _PEDESTRIAN = (1.0, 3.5, 4.0, 8.0), (0.5, 2.0, 2.0, 4.0)
-_FASTEST_PEDESTRIAN = 10.0
+# CARLA's settings, but for the parked car: RSS would else brake for each that is near the lane.
+_CAR, _PEDESTRIAN = _Settings(1.0, 3.5, 4.0, 8.0, 100.0), _Settings(0.5, 2.0, 2.0, 4.0, 10.0)
+_PARKED = _CAR._replace(push=0.0, side_push=0.0)
+_ROAD = 2000.0  # m; the path's frame is one lane this long and wide, with our car in its middle
+_EGO = 1
+_LEAST_SPEED = 1e-3  # m/s; ad-rss takes any less for 0
 _MUTING = threading.Lock()
 
 
@@ -62,21 +92,25 @@ def _muted() -> Iterator[None]:
 
 
 class RssLayer:
-    """RSS's check for unstructured scenes. It keeps a history, so make one per episode."""
+    """RSS's structured checks for vehicles along the path, and its unstructured one for the rest.
+
+    It keeps a history, so make one per episode.
+    """
 
     def __init__(self, car: CarModel, body: CarBody, delay: float = 0.0) -> None:
         self._library, self._body = import_rss(), body
         self._oldest = max(delay, MAX_OBSERVATION_AGE)
         self._check, self._calls = self._library.rss.core.RssCheck(), 0
-        self._own = self._dynamics(*_CAR, 100.0)
-        self._theirs = self._dynamics(*_PEDESTRIAN, _FASTEST_PEDESTRIAN)
+        self._own, self._road = self._dynamics(_CAR), self._one_lane()
         self._numbers: dict[str, int] = {}
         self._pedal_map = PedalMap(car)
 
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
         doubt = find_doubt(observation, requested_pedal, self._oldest)
-        if not doubt and not np.isfinite(observation.pedestrians.states).all():
+        if not doubt and not np.isfinite(observation.road_users.states).all():
             doubt = "someone's state is not finite"
+        if not doubt and observation.path is not None and not np.isfinite(observation.path).all():
+            doubt = "the path is not finite"
         if doubt:
             return brake_in_doubt(_LAYER, doubt, requested_pedal)
         response = self._library.rss.state.ProperResponse()
@@ -96,68 +130,137 @@ class RssLayer:
         world = self._library.rss.world
         model, self._calls = world.WorldModel(), self._calls + 1
         model.time_index, model.default_ego_vehicle_rss_dynamics = self._calls, self._own
-        pose, size = (seen.x, seen.y, seen.heading), (self._body.length, self._body.width)
-        ego = self._object(1, "EgoVehicle", pose, size, seen.speed, seen.speed * seen.curvature)
-        people = seen.pedestrians
-        for name, (x, y, vx, vy) in zip(people.names, people.states.tolist(), strict=True):
-            pose, speed = (
-                (x + vx * seen.age, y + vy * seen.age, math.atan2(vy, vx)),
-                math.hypot(vx, vy),
-            )
-            if math.dist(pose[:2], (seen.x, seen.y)) > self._reach(seen.speed, speed):
+        place, velocity = complex(seen.x, seen.y), cmath.rect(seen.speed, seen.heading)
+        own = _Box(place, velocity, seen.heading, self._body.length, self._body.width)
+        ego = self._object(_EGO, "EgoVehicle", own, seen.speed * seen.curvature)
+        self._put_on_road(ego, _Box(0j, seen.speed, 0.0, own.length, own.width))
+        users = seen.road_users
+        for name, kind, state in zip(users.names, users.kinds, users.states.tolist(), strict=True):
+            box = _box(kind, state)
+            settings = _settings(kind, abs(box.velocity), state[UNCERTAINTY], seen.age)
+            distance = abs(box.place - place)
+            if distance > self._reach(seen.speed, box, settings):
                 continue
-            number = self._numbers.setdefault(name, len(self._numbers) + 2)
+            number = self._numbers.setdefault(name, len(self._numbers) + _EGO + 1)
+            label = (
+                "Pedestrian" if kind < CYCLIST else "Bicycle" if kind == CYCLIST else "OtherVehicle"
+            )
             pair = world.Constellation()
             pair.constellation_type = world.ConstellationType.Unstructured
             pair.ego_vehicle, pair.ego_vehicle_rss_dynamics = ego, self._own
-            pair.object = self._object(
-                number, "Pedestrian", pose, (2 * PEDESTRIAN_RADIUS,) * 2, speed, 0.0
-            )
-            pair.object_rss_dynamics = self._theirs
+            pair.object = self._object(number, label, box, 0.0)
+            pair.object_rss_dynamics = self._dynamics(settings)
+            if kind >= CYCLIST:
+                # Half a circle is the longest way round to them.
+                line = centre_line(seen, 0.0, min(math.pi / 2 * distance + 1, _ROAD / 2))
+                self._structure(pair, _in_frame(box, line))
             model.constellations.append(pair)
         return model
 
-    def _reach(self, speed: float, their_speed: float) -> float:
-        """Beyond this they cannot meet, even speeding up for as long as the longer stop takes."""
-        time = max(
-            response + (start + push * response) / braking
-            for start, (response, push, braking, _) in ((speed, _CAR), (their_speed, _PEDESTRIAN))
-        )
-        return self._body.length + 2 + (speed + their_speed) * time + 2.75 * time**2
+    def _structure(self, pair: Any, box: _Box) -> None:
+        """Make a pair structured, unless `box`, in the path's frame, mainly moves across it."""
+        types = self._library.rss.world.ConstellationType
+        if abs(box.velocity.imag) > abs(box.velocity.real):
+            return
+        pair.constellation_type = types.SameDirection
+        if box.velocity.real < 0:
+            has_passed = box.place.real < 0
+            pair.constellation_type = types.NotRelevant if has_passed else types.OppositeDirection
+        pair.ego_vehicle_road = self._road
+        self._put_on_road(pair.object, box)
+        # With a history RSS answers a cut-in by steering alone, and a layer cannot steer.
+        self._check.dropObjectHistory(pair.object.object_id)
 
-    def _object(
-        self,
-        number: int,
-        kind: str,
-        pose: tuple[float, float, float],
-        size: tuple[float, ...],
-        speed: float,
-        yaw_rate: float,
-    ) -> Any:
-        world = self._library.rss.world
+    def _reach(self, speed: float, other: _Box, theirs: _Settings) -> float:
+        """Beyond this they cannot meet, even speeding up for as long as the longer stop takes."""
+        time = max(_CAR.time_to_stand(speed), theirs.time_to_stand(abs(other.velocity)))
+        closing = speed + abs(other.velocity) + (_CAR.push + theirs.push) * time / 2
+        return self._body.length + other.length + other.width + closing * time
+
+    def _object(self, number: int, kind: str, box: _Box, yaw_rate: float) -> Any:
+        world, speed = self._library.rss.world, abs(box.velocity)
         made = world.Object()
         made.object_id, made.object_type = number, getattr(world.ObjectType, kind)
         velocity, state = made.velocity, made.state
         velocity.speed_lon_min = velocity.speed_lon_max = speed
         velocity.speed_lat_min = velocity.speed_lat_max = 0.0
-        state.center_point.x, state.center_point.y = pose[:2]
-        state.yaw, state.yaw_rate = math.remainder(pose[2], math.tau), yaw_rate
-        state.dimension.length, state.dimension.width = size
+        state.center_point.x, state.center_point.y = box.place.real, box.place.imag
+        state.yaw, state.yaw_rate = math.remainder(box.heading, math.tau), yaw_rate
+        state.dimension.length, state.dimension.width = box.length, box.width
         state.speed_range.minimum = state.speed_range.maximum = speed
         state.steering_angle = 0.0
         return made
 
-    def _dynamics(
-        self, response: float, push: float, least: float, most: float, top_speed: float
-    ) -> Any:
+    def _put_on_road(self, made: Any, box: _Box) -> None:
+        """`box` is in the path's frame. ad-rss counts across the road from left to right."""
+        region, velocity = self._library.rss.world.OccupiedRegion(), made.velocity
+        along, across = half_extents(cmath.rect(1.0, box.heading), box.length, box.width)
+        for shares, middle, half in (
+            (region.lon_range, box.place.real, along),
+            (region.lat_range, -box.place.imag, across),
+        ):
+            shares.minimum, shares.maximum = (
+                min(max(0.5 + end / _ROAD, 0.0), 1.0) for end in (middle - half, middle + half)
+            )
+        made.occupied_regions.append(region)
+        velocity.speed_lon_min = velocity.speed_lon_max = abs(box.velocity.real)
+        velocity.speed_lat_min = velocity.speed_lat_max = -box.velocity.imag
+
+    def _one_lane(self) -> Any:
+        world = self._library.rss.world
+        lane, segment, road = world.LaneSegment(), world.RoadSegment(), world.RoadArea()
+        lane.driving_direction = world.LaneDrivingDirection.Positive
+        lane.length.minimum = lane.length.maximum = lane.width.minimum = lane.width.maximum = _ROAD
+        segment.lane_segments.append(lane)
+        road.append(segment)
+        return road
+
+    def _dynamics(self, given: _Settings) -> Any:
         made = self._library.rss.world.RssDynamics()
         along, across, settings = made.alpha_lon, made.alpha_lat, made.unstructured_settings
-        along.accel_max, along.brake_max = push, -most
-        along.brake_min, along.brake_min_correct = -least, -min(least, 3.0)
-        across.accel_max, across.brake_min = 0.2, -0.8
-        made.lateral_fluctuation_margin, made.response_time = 0.1, response
-        made.max_speed_on_acceleration = top_speed
+        along.accel_max, along.brake_max = given.push, -given.most_braking
+        along.brake_min = -given.least_braking
+        along.brake_min_correct = -min(given.least_braking, 3.0)
+        across.accel_max, across.brake_min = given.side_push, -0.8
+        made.lateral_fluctuation_margin, made.response_time = 0.1, given.response
+        made.max_speed_on_acceleration = given.top_speed
         settings.pedestrian_turning_radius, settings.drive_away_max_angle = 2.0, 2.4
         settings.vehicle_yaw_rate_change, settings.vehicle_min_radius = 0.3, 3.5
         settings.vehicle_trajectory_calculation_step = 0.2
         return made
+
+
+def _box(kind: int, state: list[float]) -> _Box:
+    """Enlarged by their uncertainty, and facing the way they move, as ad-rss knows no reversing."""
+    x, y, vx, vy, heading, length, width, room = state
+    course = math.atan2(vy, vx)
+    if kind < CYCLIST:
+        heading, length, width = course, 2 * PEDESTRIAN_RADIUS, 2 * PEDESTRIAN_RADIUS
+    elif math.hypot(vx, vy) > MOVING_SPEED:
+        along, across = half_extents(cmath.rect(1.0, heading - course), length, width)
+        heading, length, width = course, 2 * along, 2 * across
+    else:
+        vx = vy = 0.0
+    return _Box(complex(x, y), complex(vx, vy), heading, length + 2 * room, width + 2 * room)
+
+
+def _settings(kind: int, speed: float, room: float, age: float) -> _Settings:
+    given = _PEDESTRIAN if kind < CYCLIST else _CAR if speed else _PARKED
+    response = given.response + age  # they have been free to act since they were seen
+    if kind < CYCLIST and speed < _LEAST_SPEED:
+        # ad-rss ignores the size of someone who stands, so they get the time to go `room` further.
+        reach = given.push / 2 * (1 + given.push / given.least_braking)
+        response = math.sqrt(response**2 + room / reach)
+    return given._replace(response=response)
+
+
+def _in_frame(box: _Box, line: Floats) -> _Box:
+    """With x along the path from our car, and y to its left. `line` is a `centre_line`."""
+    offsets = box.place - line[:, 1] - 1j * line[:, 2]
+    nearest = np.argmin(np.abs(offsets))
+    tangent = complex(*line[nearest, 3:5])
+    return box._replace(
+        place=complex(line[nearest, 0] + offsets[nearest] / tangent),
+        velocity=box.velocity / tangent,
+        heading=box.heading - cmath.phase(tangent),
+    )
