@@ -21,7 +21,8 @@ from shields.road_users import RoadUsers
 TICK = 0.05
 """The time between two decisions of an episode, in seconds."""
 MOVING_SPEED = 0.1
-"""Contact is a collision when the car is faster than this, in m/s."""
+"""Above this speed in m/s, any contact with a person is a collision. Up to it, only contact that
+the car's own motion causes is one."""
 FULL_BRAKE = -1.0
 MAX_OBSERVATION_AGE = 0.25
 """What a layer built for no delay still carries forward, in seconds."""

@@ -11,6 +11,7 @@ from shields.road.boxes import boxes_overlap, distance_to_box
 from shields.road_users import HEADING, LENGTH, WIDTH, X, Y
 
 _RESOLUTION = 0.01  # m of relative movement between two tests
+_ROUNDING = 1e-9  # m
 
 
 @kernel
@@ -20,32 +21,43 @@ def find_contacts(
     """For each person: the tick of the first collision, its speed, and that of any first touch.
 
     `poses` has rows x, y, heading, and `people` is x, y by tick and person, or NaN while they are
-    absent. No contact is tick −1.
+    absent. No contact is tick −1. Up to `MOVING_SPEED`, contact is a collision only if the car has
+    made more of it than the person.
     """
     count = people.shape[1]
     hit, impact_speed, touched = np.full(count, -1), np.zeros(count), np.full(count, -1)
+    # How much further the car has pressed into a contact than the person; NaN while they are apart.
+    blame = np.full(count, np.nan)
     for tick in range(1, len(poses)):
         before, after = poses[tick - 1], poses[tick]
         turn = (after[2] - before[2] + math.pi) % math.tau - math.pi
-        sweep = math.hypot(after[0] - before[0], after[1] - before[1]) + abs(turn) * length
+        move = complex(after[0] - before[0], after[1] - before[1])
+        sweep = abs(move) + abs(turn) * length
         for person in range(count):
             start, shift = _relative_move(poses, people, tick, person)
             movement = sweep + abs(shift)
             if hit[person] >= 0 or not abs(start) <= length + width + movement:
+                blame[person] = np.nan
                 continue
-            tests = min(int(movement / _RESOLUTION) + 1, 10_000)
+            tests, gap = min(int(movement / _RESOLUTION) + 1, 10_000), math.nan
             for test in range(tests + 1):
                 share = test / tests
-                heading = before[2] + share * turn
-                if (
-                    distance_to_box(start + share * shift, heading, length, width)
-                    > PEDESTRIAN_RADIUS
-                ):
+                place, heading = start + share * shift, before[2] + share * turn
+                last_gap, gap = gap, distance_to_box(place, heading, length, width)
+                if gap > PEDESTRIAN_RADIUS:
+                    blame[person] = np.nan
                     continue
                 if touched[person] < 0:
                     touched[person] = tick
+                if math.isnan(blame[person]):  # a contact from before we saw them is not ours
+                    blame[person] = 0.0 if test else gap - PEDESTRIAN_RADIUS
+                if test:
+                    had_stood = distance_to_box(
+                        place - (shift + move) / tests, heading, length, width
+                    )
+                    blame[person] += last_gap - had_stood - max(had_stood - gap, 0.0)
                 speed = abs(speeds[tick - 1] + share * (speeds[tick] - speeds[tick - 1]))
-                if speed > MOVING_SPEED:
+                if speed > MOVING_SPEED or blame[person] > _ROUNDING:
                     hit[person], impact_speed[person] = tick, speed
                     break
     return hit, impact_speed, touched

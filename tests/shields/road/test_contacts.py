@@ -31,3 +31,36 @@ def test_contact_between_two_ticks_is_found():
 def test_walking_into_a_standing_car_is_counted_apart():
     assert contact((0, 0, 0), (0, 0, 0), 0.1, (0, 2), (0, 1)) == "touch"
     assert contact((0, 0, 0), (0, 0, 0), 0.11, (0, 2), (0, 1)) == "collision"
+
+
+def creep(speed, start, velocity, turn_rate=0.0):
+    """Three seconds in which our car and a person keep their velocities."""
+    times = 0.05 * np.arange(61)
+    poses = np.outer(times, (speed, 0, turn_rate))
+    people = (start + np.outer(times, velocity))[:, None]
+    hit, impact_speed, touched = find_contacts(poses, np.full(61, speed), people, 4.5, 1.8)
+    return hit[0], impact_speed[0], touched[0]
+
+
+@pytest.mark.parametrize("speed", [0.001, 0.02, 0.1, -0.02])
+def test_inching_into_someone_who_stands_is_a_collision_as_the_gap_closes(speed):
+    x = np.sign(speed) * 2.55 + 1.02 * speed  # closed after 1.02 s, which is in tick 21
+    assert creep(speed, (x, 0), (0, 0)) == (21, abs(speed), 21)
+
+
+def test_swinging_the_nose_into_someone_is_a_collision():
+    assert creep(0.0, (2, 1.22), (0, 0), turn_rate=0.01)[0] > 0
+
+
+@pytest.mark.parametrize("speed", [0, 1e-6, 0.02, 0.09])
+@pytest.mark.parametrize(
+    ("start", "velocity"), [((3.5, 0), (-1, 0)), ((0, 2), (0, -1.4)), ((-3, 0), (0.5, 0))]
+)
+def test_walking_into_a_car_that_all_but_stands_is_no_collision(speed, start, velocity):
+    hit, _, touched = creep(speed, start, velocity)
+    assert hit == -1 < touched
+
+
+def test_creeping_away_from_someone_who_touches_the_car_is_no_collision_but_pressing_on_is():
+    assert creep(-0.02, (2.54, 0), (0, 0))[0] == -1
+    assert creep(0.02, (2.54, 0), (0, 0))[0] > 0
