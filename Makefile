@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint mutants benchmarks
 
 demo: .venv/installed
 	$(BIN)/roadshield demo
@@ -14,6 +14,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+mutants: .venv/installed-mutants
+	$(BIN)/python -m mutants $(FILES)
 
 benchmarks: .venv/installed-dev
 	$(BIN)/python benchmarks/sampling.py
@@ -37,3 +40,7 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ .venv/installed
+
+.venv/installed-mutants: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev,mutants]'
+	touch $@ .venv/installed-dev .venv/installed
