@@ -28,13 +28,17 @@ from roadshield.terminal import Bars, note, progress_bars
 if TYPE_CHECKING:
     from scenarios import SafetyLayers, ScenarioSource
 
-LAYERS = "none, aeb, shield, shield+aeb, random-walk, game, rss, brake or your own module:callable"
+LAYERS = (
+    "none, aeb, graded-aeb, shield, shield+aeb, random-walk, game, rss, brake "
+    "or your own module:callable"
+)
 
 ScenarioName = Annotated[
     str,
     typer.Argument(
         metavar="SCENARIO",
-        help="valet, crossing, crosswalk, ncap, a TOML file or a folder of them.",
+        help="valet, street, street-ordinary, street-dangerous, crossing, crosswalk, ncap, "
+        "a TOML file or a folder of them.",
     ),
 ]
 Safety = Annotated[str, typer.Option(help=f"One of {LAYERS}.")]
@@ -54,7 +58,7 @@ class Driving:
     )
     threshold: Annotated[
         float | None,
-        typer.Option(help="From 0 to 1. [default: 0.9982 for shield, 0.99 for random-walk]"),
+        typer.Option(help="From 0 to 1. [default: 0.997 for shield, 0.99 for random-walk]"),
     ] = None
     absolute: Annotated[
         bool, typer.Option("--absolute", help="Take the threshold as absolute, not relative.")

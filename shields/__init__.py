@@ -2,6 +2,7 @@
 
 from shields.car_model import CarModel
 from shields.errors import InputError, SimulationError
+from shields.guard.assumptions import Assumptions
 from shields.guard.brake_monitor import WeakBrakesWarning
 from shields.layer import (
     KINDS,
@@ -19,6 +20,7 @@ from shields.road_users import ROAD_USER_KINDS, RoadUsers
 __all__ = [
     "KINDS",
     "ROAD_USER_KINDS",
+    "Assumptions",
     "CarBody",
     "CarModel",
     "Cars",

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Floats32 = NDArray[np.float32]
+Vectors = NDArray[np.complex128]
+"""In the plane, as x + iy."""
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 

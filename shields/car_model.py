@@ -30,6 +30,18 @@ class Response(Section):
     """Equally likely departures from the line."""
 
 
+class BrakingBound(Section):
+    """No measured stop was longer or slower than that of a car which brakes like this.
+
+    It keeps its speed for `reaction_time` after the brake is pressed, and then slows steadily.
+    """
+
+    reaction_time: Annotated[Number, Field(ge=0, le=MAX_STOPPING_TIME)]
+    deceleration: Annotated[Number, Field(gt=0, le=100)]
+    top_speed: Annotated[Number, Field(gt=0, le=120)]
+    """The fastest that a stop was measured from."""
+
+
 class CarModel(Section):
     """A car as fitted from probes. `fmu_abstraction` makes one; `CarModel.load` reads one."""
 
@@ -46,6 +58,8 @@ class CarModel(Section):
     """Speed range j runs from edge j to edge j + 1."""
     responses: tuple[tuple[Response, ...], ...]
     """By speed range, then by pedal."""
+    braking: BrakingBound | None = None
+    """From full stops. Without it, the guard takes a more cautious bound from `responses`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -68,8 +82,8 @@ class CarModel(Section):
         return CarBody(self.length, self.width)
 
     def drives_like(self, other: "CarModel") -> bool:
-        """Whether they differ only in their names and in where they came from."""
-        labels = {"name", "source"}
+        """Whether they give the same shield, whatever their names and wherever they came from."""
+        labels = {"name", "source", "braking"}
         return self.model_dump(exclude=labels) == other.model_dump(exclude=labels)
 
     def excess(self, body: CarBody) -> tuple[float, float]:

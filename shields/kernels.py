@@ -10,6 +10,8 @@ import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
+from shields.arrays import Floats
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Only fused multiply-adds are allowed, so NaN and infinity keep their meaning.
@@ -64,3 +66,11 @@ def _ingredients(function: Any, visited: set[Any]) -> Iterator[str]:
                 yield from () if helper in visited else _ingredients(helper, visited)
             elif isinstance(value, int | float | complex | str | tuple | np.generic | np.ndarray):
                 yield repr(value.tolist() if isinstance(value, np.ndarray) else value)
+
+
+@kernel
+def all_finite(table: Floats) -> bool:
+    total = 0.0
+    for value in table.flat:
+        total += value * 0
+    return total == 0

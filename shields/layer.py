@@ -100,6 +100,8 @@ class Decision:
     requested_risk: float | None = None
     """That person's risk under the requested pedal; None where no risk was computed."""
     applied_risk: float | None = None
+    tier: str = ""
+    """Which part of the shield overruled the driver: "guard" or "anticipation"."""
 
     @property
     def intervened(self) -> bool:
@@ -163,5 +165,5 @@ def _are_lengths(values: Floats | None, count: int) -> bool:
     return not count or (math.isfinite(sum(lengths)) and min(lengths) >= 0)
 
 
-def brake_in_doubt(layer: str, doubt: str, requested_pedal: float) -> Decision:
-    return Decision(FULL_BRAKE, requested_pedal, f"braking in doubt: {doubt}", layer)
+def brake_in_doubt(layer: str, doubt: str, requested_pedal: float, tier: str = "") -> Decision:
+    return Decision(FULL_BRAKE, requested_pedal, f"braking in doubt: {doubt}", layer, tier=tier)

@@ -1,6 +1,8 @@
 """From a pedal to the car's acceleration and back, by its model."""
 
 import math
+from bisect import bisect_left
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,7 +17,8 @@ class PedalMap:
         self._car, self.pedals = car, np.array(car.pedals)
         # A probe that ends at rest does not show how hard the car braked.
         self._slowest = 1.1 * float(car.braking_capacity()[0])
-        self._rising: dict[int, Floats] = {}
+        self._rising: dict[int, list[float]] = {}
+        self._top_speed = car.top_speed
 
     def build_up(self, duration: float) -> float:
         """The share of their steady force that idle actuators give on average over this time."""
@@ -35,16 +38,24 @@ class PedalMap:
         return steady
 
     def acceleration(self, pedal: float, speed: float) -> float:
-        return float(np.interp(pedal, self.pedals, self.curve(speed)))
+        return _interpolate(pedal, self._car.pedals, self._curve(speed))
 
     def pedal(self, acceleration: float, speed: float) -> float:
-        return float(np.interp(acceleration, self.curve(speed), self.pedals))
+        return _interpolate(acceleration, self._curve(speed), self._car.pedals)
 
-    def curve(self, speed: float) -> Floats:
+    def _curve(self, speed: float) -> list[float]:
         """`accelerations` at the nearest whole speed, made to rise so that it reads both ways."""
-        whole = round(min(speed, self._car.top_speed))
+        whole = int(min(speed, self._top_speed) + 0.5)
         if whole not in self._rising:
-            self._rising[whole] = (
-                np.maximum.accumulate(self.accelerations(whole)) + 1e-6 * self.pedals
-            )
+            rising = np.maximum.accumulate(self.accelerations(whole)) + 1e-6 * self.pedals
+            self._rising[whole] = rising.tolist()
         return self._rising[whole]
+
+
+def _interpolate(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
+    """Like `numpy.interp`, which takes five times as long for one value."""
+    above = bisect_left(xs, x)
+    if not 0 < above < len(xs):
+        return ys[-1] if above else ys[0] if x == x else math.nan
+    share = (xs[above] - x) / (xs[above] - xs[above - 1])
+    return float(ys[above] - share * (ys[above] - ys[above - 1]))

@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,18 +18,21 @@ from carla_bridge.client.surroundings import Surroundings
 from shields.car_model import CarModel
 from shields.driving.assembly import LayerFactory, check_layer_names
 from shields.errors import InputError, SimulationError
+from shields.guard.assumptions import Assumptions
 from shields.layer import (
     MAX_OBSERVATION_AGE,
     MOVING_SPEED,
+    CarBody,
     Decision,
     Observation,
     Pedestrians,
+    SafetyLayer,
     brake_in_doubt,
 )
 from shields.pedestrian import RiskTables
 from shields.perception.delay import DelayLine
 from shields.perception.tracker import Tracker
-from shields.road_users import CYCLIST, MOTORCYCLE, RoadUsers
+from shields.road_users import RoadUsers
 from shields.storage.files import StrPath
 
 # The reference car's model ships ready-made, so that this class needs no C compiler.
@@ -36,13 +40,14 @@ DEFAULT_CAR = Path(__file__).parents[1] / "default_car.json"
 
 
 class VehicleShield:
-    """Filters a CARLA vehicle's controls, so that it does not hit walkers or cyclists.
+    """Filters a CARLA vehicle's controls, so that it does not run into anyone.
 
         shield = VehicleShield(world, vehicle)
         vehicle.apply_control(shield.filter(agent.run_step()))
 
     `car` is a car model from `roadshield calibrate`, and `shield` a file from `roadshield build`.
-    `safety="game"` guards crossing cars too. `delay` holds back what it sees of the others.
+    `safety` names another layer, as `--safety` does. `delay` holds back what it sees of the others.
+    `assumptions` are those of the guard's promise.
     `risk_budget` caps the risk that the driver may add in each encounter.
     With `draw`, each decision is drawn in the world. It never ticks, and changes no settings.
     """
@@ -59,6 +64,7 @@ class VehicleShield:
         safety: str = "shield",
         delay: float = 0.0,
         draw: bool = False,
+        assumptions: Assumptions | None = None,
     ) -> None:
         self._carla, self._world, self._draws = import_carla(), world, draw
         if not isinstance(world, self._carla.World) or not isinstance(vehicle, self._carla.Vehicle):
@@ -71,13 +77,16 @@ class VehicleShield:
             threshold=threshold,
             delay=delay,
             risk_budget=risk_budget,
+            assumptions=assumptions,
         )
         self._safety, self._delay, self._model = safety, delay, layers.car
         with failures_named("reading the vehicle and the map"):
             self._car = CarlaCar(vehicle)
             self._surroundings = Surroundings(self._carla, world.get_map())
-        name = (layers.given_model or safety) if safety == "shield" else safety
-        self._layers = {way: layers.make(name, self._car.body) for way in (1, -1)}
+        make: Callable[[CarBody], SafetyLayer] = partial(layers.make, safety)
+        if safety == "shield":  # the guard stands behind a shield file of either pedestrian model
+            make = partial(layers.street_shield, model=layers.given_model)
+        self._layers = {way: make(self._car.body) for way in (1, -1)}
         """By the way that the car moves: 1 forwards, −1 backwards."""
         self._actors, self._delay_line = ActorReader(world, vehicle.id), DelayLine[Sighting](delay)
         self._frame, self._time, self._speed = -1, math.nan, 0.0
@@ -87,9 +96,8 @@ class VehicleShield:
         """Its pedals are signed: positive is throttle in the selected gear, negative is brake."""
         # The kernels load on first use, which must not happen while the car is moving.
         Tracker().track(0.0, RoadUsers())
-        layers.make(name, self._car.body).decide(
-            Observation(0.0, 0.0, 0.0, 0.0, 0.0, Pedestrians(), time=-1.0), 0.0
-        )
+        someone = Pedestrians(["someone"], np.zeros(1, np.int64), np.array([[4.0, 0, 0, 0]]))
+        make(self._car.body).decide(Observation(0.0, 0.0, 0.0, 3.0, 0.0, someone), 0.0)
 
     def filter(self, control: Any, path: Sequence[Any] | None = None) -> Any:
         """A new `carla.VehicleControl` with safe pedals; steering, gear and hand brake are kept.
@@ -198,27 +206,8 @@ class VehicleShield:
         curvature = way * math.tan(self._car.wheel_angle(steer, car.speed)) / self._car.wheelbase
         views = self._surroundings.observe(car, curvature, held[0], path if way > 0 else None)
         # Other layers keep one plan, so they are shown only the likeliest path.
-        for view in views if self._safety == "shield" else views[:1]:
-            if self._safety == "shield":
-                view = _riders_as_discs(view, self._car.body.length)
+        for view in views if self._safety in ("shield", "random-walk") else views[:1]:
             seen = replace(
                 view, acceleration=way * self._acceleration, age=held[1], time=self._time
             )
             yield self._layers[way].decide(seen, pedal)
-
-
-def _riders_as_discs(seen: Observation, car_length: float) -> Observation:
-    """The pedestrian shield sees a two-wheeler as three discs, unless it comes from behind."""
-    users = seen.road_users
-    riders = users.select((users.kinds == CYCLIST) | (users.kinds == MOTORCYCLE))
-    ahead = (riders.states[:, :2] - (seen.x, seen.y)) @ (
-        math.cos(seen.heading),
-        math.sin(seen.heading),
-    )
-    riders = riders.select(ahead >= -car_length / 2)
-    for end in (0, 1, -1):
-        states, reach = riders.states.copy(), end * np.maximum(riders.states[:, 5] / 2 - 0.3, 0.3)
-        states[:, 0] += reach * np.cos(states[:, 4])
-        states[:, 1] += reach * np.sin(states[:, 4])
-        users += RoadUsers(riders.names, 0 * riders.kinds, states)
-    return seen.with_road_users(users)

@@ -8,12 +8,14 @@ from fmu_abstraction.reference_car.build import reference_fmu
 from fmu_abstraction.reference_car.vehicle import ReferenceCar
 from fmu_abstraction.sampling.fitting import fit_car_model
 from fmu_abstraction.sampling.probes import Probes, SamplingPlan, take_probes
+from fmu_abstraction.sampling.stops import measure_bound
 from fmu_abstraction.sampling.validation import compare_stops
 from fmu_abstraction.vehicle import STEP, Vehicle
 from shields import car_model
 from shields.arrays import Progress, no_progress
 from shields.car_model import CarModel
 from shields.errors import SimulationError
+from shields.guard import braking
 from shields.storage.cache import cache_path, load_or_make
 
 _EXTRA_ADVANCES = (0.0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75)  # m per step
@@ -32,7 +34,8 @@ def sample_car(
         "roadshield": version("roadshield"),
     }
     model = fit_car_model(probes, plan.speed_edges, vehicle.name, vehicle.body, source)
-    return _cover_stops(model, vehicle), probes
+    model = _cover_stops(model, vehicle)
+    return model.model_copy(update={"braking": measure_bound(model, vehicle)}), probes
 
 
 def _cover_stops(model: CarModel, vehicle: Vehicle) -> CarModel:
@@ -71,5 +74,9 @@ def cached_model(vehicle: Vehicle, *, progress: Progress = no_progress) -> CarMo
 
 
 def _cached(origin: str | Path, sample: Callable[[], CarModel]) -> CarModel:
-    code = [*sorted(Path(__file__).parents[1].rglob("*.py")), Path(car_model.__file__)]
+    code = [
+        *sorted(Path(__file__).parents[1].rglob("*.py")),
+        Path(car_model.__file__),
+        Path(braking.__file__),
+    ]
     return load_or_make(cache_path("car.json", [origin, *code]), CarModel.load, sample)

@@ -5,13 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fmu_abstraction.sampling.probes import Probes, SamplingPlan, take_probes
-from fmu_abstraction.vehicle import STEP, Experiment, Vehicle
+from fmu_abstraction.sampling.stops import RUN_UP_STEPS, full_stop, no_stop_error
+from fmu_abstraction.vehicle import Experiment, Vehicle
 from shields.arrays import Floats, Progress, no_progress
-from shields.car_model import MAX_STOPPING_TIME, CarModel
-from shields.errors import InputError
-
-_RUN_UP_STEPS = 20
-_AT_REST = 0.01  # m/s; a physics engine never settles on exactly 0
+from shields.car_model import CarModel
 
 
 @dataclass(frozen=True)
@@ -72,7 +69,7 @@ def validate_car_model(
 def compare_stops(model: CarModel, vehicle: Vehicle) -> tuple[Stop, ...]:
     """Full stops from every 0.25 m/s, with idle actuators and after a second at full throttle."""
     speeds = np.arange(0.25, model.top_speed, 0.25)
-    inputs = np.array([(speed, run_up) for speed in speeds for run_up in (0, _RUN_UP_STEPS)])
+    inputs = np.array([(speed, run_up) for speed in speeds for run_up in (0, RUN_UP_STEPS)])
     stops = []
     for run_up, (speed, acceleration, distance) in zip(
         inputs[:, 1].tolist(), vehicle.repeat(_STOP, inputs).tolist(), strict=True
@@ -80,10 +77,7 @@ def compare_stops(model: CarModel, vehicle: Vehicle) -> tuple[Stop, ...]:
         if speed > model.top_speed:
             continue
         if distance < 0:
-            raise InputError(
-                f"{vehicle.name}: full braking does not stop it from {speed:.1f} m/s within "
-                f"{MAX_STOPPING_TIME:g} s; check the brake's scale, or lower the top speed"
-            )
+            raise no_stop_error(vehicle, speed)
         predicted = model.stop(speed, acceleration)[0]
         stops.append(Stop(speed, acceleration, run_up > 0, distance, predicted))
     return tuple(stops)
@@ -91,13 +85,7 @@ def compare_stops(model: CarModel, vehicle: Vehicle) -> tuple[Stop, ...]:
 
 def _stop(vehicle: Vehicle, speed: float, run_up: float) -> tuple[float, float, float]:
     """The speed and acceleration when braking begins, and the distance, or −1 for no stop."""
-    vehicle.start(speed)
-    start = vehicle.drive(1.0, steps=int(run_up))
-    for _ in range(round(MAX_STOPPING_TIME / STEP)):
-        state = vehicle.drive(-1.0)
-        if state.speed <= _AT_REST:
-            return start.speed, start.acceleration, max(state.distance - start.distance, 0.0)
-    return start.speed, start.acceleration, -1.0
+    return full_stop(vehicle, speed, run_up)[:3]
 
 
 _STOP = Experiment(_stop, "the full stop from {:g} m/s")

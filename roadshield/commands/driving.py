@@ -64,12 +64,12 @@ def run(
     check_outputs([trace], inputs=[Path(scenario), options.car, options.shield])
     with options.prepare(scenario, [safety]) as ready:
         episode = ready.source(seed)
-        if (
-            any(len(car.track) > 1 for car in episode.cars)
-            and safety not in ("game", "none")
-            and ":" not in safety
+        if safety == "random-walk" and any(
+            len(box.track) > 1 for box in (*episode.cars, *episode.cyclists)
         ):
-            note(f"Warning: '{safety}' guards only pedestrians; for other cars, use --safety game")
+            note(
+                f"Warning: '{safety}' guards only pedestrians; for all others, use --safety shield"
+            )
         with options.simulators().simulator(ready.car.vehicle) as simulator:
             layer, keep = ready.layers.make(safety, simulator.body), partial(_keep, path=trace)
             driver = find_driver(options.driver)
@@ -77,13 +77,20 @@ def run(
                 episode, simulator, layer, driver=driver, delay=options.delay, on_abort=keep
             )
             keep(record)
-    metrics = measure(record)
+    metrics, verdicts = measure(record), [each._asdict() for each in record.collisions or ()]
     if as_json:
         about = {"scenario": episode.name, "safety": safety, "seed": seed, "delay": options.delay}
-        print_json({**about, "collisions": collisions(metrics), **metrics})
+        print_json({**about, "collisions": collisions(metrics), **metrics, "verdicts": verdicts})
     else:
         rows = [(metric.title, metric.show(metrics[key])) for key, metric in METRICS.items()]
         print_table(f"{episode.name}, seed {seed}", ("", safety), rows)
+        if verdicts:
+            print()
+            print_table(
+                "Collisions",
+                ("With", "Time (s)", "Speed (m/s)", "Ran into them", "Cause"),
+                map(_verdict_row, verdicts),
+            )
     if fail_on_collision and collisions(metrics):
         raise typer.Exit(1)
 
@@ -253,7 +260,15 @@ def _print_comparison(summary: dict[str, Any]) -> None:
         if result["failures"] and (layer != "none" or len(results) == 1):
             print(f"\nTo replay collisions under '{layer}':")
             for failure in result["failures"][:_SHOWN_FAILURES]:
-                print(f"  {failure['replay']}")
+                causes = "; ".join(
+                    dict.fromkeys(each["explanation"] for each in failure["verdicts"])
+                )
+                print(f"  {failure['replay']}   # {causes}")
+
+
+def _verdict_row(verdict: dict[str, Any]) -> tuple[str, ...]:
+    figures = (f"{verdict[key]:.2f}" for key in ("time", "speed"))
+    return verdict["name"], *figures, "yes" if verdict["ran_into"] else "no", verdict["explanation"]
 
 
 def _keep(trace: "Trace", path: Path | None) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from carla_bridge import CarlaSimulator, Simulator
 from carla_bridge.traffic import WithTraffic
 from scenarios.episodes.path_follower import SPEED_GAIN
-from scenarios.formats.route import SPACING, plan_route
+from scenarios.formats.route import SPACING
 from scenarios.formats.scenario import Scenario
 from shields.arrays import Floats
 from shields.errors import InputError, SimulationError
@@ -123,7 +123,7 @@ def _carla_agent(name: str) -> DriverMaker:
         agent = agent_class(simulator.vehicle)
         agent.set_target_speed(3.6 * scenario.ego.cruise_speed)
         road_map = simulator.vehicle.get_world().get_map()
-        points = plan_route(scenario.ego.route).points[:: round(_WAYPOINT_SPACING / SPACING)]
+        points = scenario.ego.plan().points[:: round(_WAYPOINT_SPACING / SPACING)]
         waypoints = [road_map.get_waypoint(simulator.location(*point)) for point in points]
         agent.set_global_plan([(waypoint, lane_follow) for waypoint in waypoints])
         return agent

@@ -3,17 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from carla_bridge.simulator import Simulator, Snapshot
+from scenarios.episodes.causes import cause_of_collision
+from scenarios.episodes.collisions import find_collisions
 from scenarios.episodes.drivers import DriverMaker, Request, follow_path
 from scenarios.episodes.path_follower import PathFollower
 from scenarios.episodes.sensing import Sensor
-from scenarios.formats.route import SPACING, plan_route
+from scenarios.formats.route import SPACING
 from scenarios.formats.scenario import Scenario
 from scenarios.formats.trace import Trace
-from shields.baselines.aeb import time_to_collision
+from shields.baselines.time_to_collision import time_to_collision
 from shields.layer import Decision, Observation, SafetyLayer, check_delay
 from shields.perception.delay import DelayLine
 
@@ -32,18 +35,23 @@ class Episode:
         simulator: Simulator,
         delay: float | Callable[[float], float] = 0.0,
     ) -> None:
-        self._route, scene = plan_route(scenario.ego.route), scenario.scene()
+        self._route, scene = scenario.ego.plan(), scenario.scene()
         self._simulator, self._delay, self._last_tick = simulator, delay, scene.ticks
         self._path = np.ascontiguousarray(self._route.points[::_PATH_STRIDE])
         state = simulator.reset(scene)
         self.body, self._wheelbase = simulator.body, simulator.wheelbase
-        self._follower = PathFollower(self._route, scenario.ego.cruise_speed, self._wheelbase)
+        self._follower = PathFollower(
+            self._route, scenario.ego.cruise_speed, self._wheelbase, scenario.ego.look_ahead
+        )
+        self._keeps_to_route = scenario.ego.look_ahead is None
         self._sensor = Sensor(scenario, scene.ticks, self.body)
         self.states: list[Snapshot] = []
         self._road = scenario.road.as_road() if scenario.road else None
         self._delay_line = DelayLine[Observation]()
         self._rows: list[tuple[float, ...]] = []
         self._decisions: list[Decision] = []
+        self._shown: list[Observation] = []
+        self._layer: SafetyLayer | None = None
         self._index = 0
         self._observe(state)
 
@@ -54,7 +62,9 @@ class Episode:
 
     def _observe(self, state: Snapshot) -> None:
         self._index, self.progress, left = self._route.locate(state.x, state.y, self._index)
-        self.suggestion = Request(*self._follower.control(state, self._index, left))
+        self.suggestion = Request(
+            *self._follower.control(state, self._index, left), self._keeps_to_route
+        )
         first = max(min(self._index // _PATH_STRIDE, len(self._path) - 2), 0)
         count = int((_PATH_METRES + _PATH_SECONDS * state.speed) / (SPACING * _PATH_STRIDE))
         curvature = math.tan(self.suggestion.steering) / self._wheelbase
@@ -78,9 +88,8 @@ class Episode:
             )
         lag = check_delay(self._delay(state.time) if callable(self._delay) else self._delay)
         then, age = self._delay_line.delayed(state.time, seen, lag)
-        decision = layer.decide(
-            seen.with_road_users(then.road_users, age) if age else seen, request.pedal
-        )
+        self._shown.append(seen.with_road_users(then.road_users, age) if age else seen)
+        decision, self._layer = layer.decide(self._shown[-1], request.pedal), layer
 
         limit = LONGEST_TIME_TO_COLLISION
         time_left = min(time_to_collision(truth, self.body, state.speed, limit)[0], limit)
@@ -96,7 +105,7 @@ class Episode:
         if not (states := self.states[: len(self._decisions)]):
             return None
         rows, decisions = np.array(self._rows[: len(states)]), tuple(self._decisions)
-        return Trace.of(
+        trace = Trace.of(
             rows,
             decisions,
             [state.road_users for state in states],
@@ -104,6 +113,11 @@ class Episode:
             self._route,
             self._road,
         )
+        make_guard = getattr(self._layer, "make_guard", None)
+        cause_of = (
+            partial(cause_of_collision, trace, self._shown, make_guard) if make_guard else None
+        )
+        return replace(trace, collisions=find_collisions(trace, cause_of))
 
 
 def run_episode(

@@ -7,6 +7,8 @@ import numpy as np
 
 from carla_bridge.simulator import TICK, Snapshot
 from scenarios.formats.route import SPACING, Route
+from shields.arrays import Floats
+from shields.kernels import kernel
 
 SPEED_GAIN = 0.3  # pedal per m/s
 _TRIM_GAIN = 0.05  # pedal per m/s and second
@@ -14,20 +16,32 @@ _TRIM_BAND = 1.0  # m/s; further from its target the driver is being overruled, 
 _SIDEWAYS_ACCELERATION = 3.5
 _PLANNED_BRAKING = 1.5
 _ANTICIPATION = 0.6  # s
+_AIMING_GAIN, _FULL_LOCK = 1.2, 0.6  # wheel angle per angle of error; rad
 
 
 class PathFollower:
     """It slows only for bends that are too tight for its speed, and for the route's end."""
 
-    def __init__(self, route: Route, cruise_speed: float, wheelbase: float) -> None:
-        self._route = route
+    def __init__(
+        self, route: Route, cruise_speed: float, wheelbase: float, look_ahead: float | None = None
+    ) -> None:
+        self._route, self._look_ahead = route, look_ahead
         self._wheelbase = wheelbase
         self._slips, self._speeds = _plan(route, cruise_speed, wheelbase)
         self._trim = 0.0
 
     def control(self, state: Snapshot, index: int, left: float) -> tuple[float, float]:
         """Pedal and steering, for a car that is `left` of the route's point `index`."""
+        if self._look_ahead:
+            return self._pedal(state.speed, index), self._aim(
+                state, index * SPACING + self._look_ahead
+            )
         return self._pedal(state.speed, index), self._steering(state, index, left)
+
+    def _aim(self, state: Snapshot, distance: float) -> float:
+        x, y = self._route.place(distance).tolist()
+        error = math.remainder(math.atan2(y - state.y, x - state.x) - state.heading, math.tau)
+        return min(max(_AIMING_GAIN * error, -_FULL_LOCK), _FULL_LOCK)
 
     def _pedal(self, speed: float, index: int) -> float:
         ahead = min(index + int(speed * _ANTICIPATION / SPACING), len(self._speeds) - 1)
@@ -51,14 +65,18 @@ class PathFollower:
 @lru_cache(maxsize=16)
 def _plan(route: Route, cruise_speed: float, wheelbase: float) -> tuple[list[float], list[float]]:
     """At each point: the angle by which the body trails the line, and the speed to aim for."""
-    turns = np.diff(route.courses).tolist()
-    slips = [0.0]
-    for turn in turns:
-        slip = slips[-1]
-        slips.append(slip + turn - SPACING * math.sin(slip + turn / 2) / (wheelbase / 2))
-    speeds = [0.0]
-    for turn in reversed(turns):
-        in_bend = math.sqrt(_SIDEWAYS_ACCELERATION * SPACING / max(abs(turn), 1e-9))
-        before_next = math.sqrt(speeds[-1] ** 2 + 2 * _PLANNED_BRAKING * SPACING)
-        speeds.append(min(cruise_speed, in_bend, before_next))
-    return slips, speeds[::-1]
+    slips, speeds = _plan_turns(np.diff(route.courses), float(cruise_speed), float(wheelbase))
+    return slips.tolist(), speeds.tolist()
+
+
+@kernel
+def _plan_turns(turns: Floats, cruise_speed: float, wheelbase: float) -> tuple[Floats, Floats]:
+    slips, speeds = np.zeros(len(turns) + 1), np.zeros(len(turns) + 1)
+    for index, turn in enumerate(turns):
+        slip = slips[index]
+        slips[index + 1] = slip + turn - SPACING * math.sin(slip + turn / 2) / (wheelbase / 2)
+    for index in range(len(turns) - 1, -1, -1):
+        in_bend = math.sqrt(_SIDEWAYS_ACCELERATION * SPACING / max(abs(turns[index]), 1e-9))
+        before_next = math.sqrt(speeds[index + 1] ** 2 + 2 * _PLANNED_BRAKING * SPACING)
+        speeds[index] = min(cruise_speed, in_bend, before_next)
+    return slips, speeds

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from carla_bridge.simulator import Simulator
 from scenarios.episodes.drivers import DriverMaker, find_driver
 from scenarios.episodes.layers import SafetyLayers
 from scenarios.episodes.loop import run_episode
-from scenarios.evaluation.comparison import Comparison, ReplayCommand
+from scenarios.evaluation.comparison import LISTED_FAILURES, Comparison, ReplayCommand
 from scenarios.evaluation.episode_log import EpisodeLog, Outcome
 from scenarios.evaluation.metrics import METRICS, collisions, measure
 from scenarios.evaluation.pools import in_order, open_pool
@@ -68,7 +69,10 @@ class _Campaign:
                         on_abort=on_abort,
                     )
                 rows = [list(measure(trace).values()) for trace in traces.values()]
-                outcome = Outcome(seed, scenario.name, np.array(rows, float).round(9), {})
+                verdicts = [
+                    [each._asdict() for each in trace.collisions or ()] for trace in traces.values()
+                ]
+                outcome = Outcome(seed, scenario.name, np.array(rows, float).round(9), {}, verdicts)
                 is_first_failure = not has_failed and self.has_failure(outcome)
                 has_failed |= is_first_failure
                 if keep_all or is_first_failure or seed in self.replayed:
@@ -122,6 +126,7 @@ def compare(
     campaign = _Campaign(source, unique, maker, layers, driver, delay, first)
     values = np.empty((len(unique), len(seeds), len(METRICS)))
     replays: dict[int, dict[str, Trace]] = {}
+    verdicts: dict[str, dict[int, list[dict[str, Any]]]] = {name: {} for name in unique}
     done, has_failed = 0, False
 
     def take(outcome: Outcome) -> None:
@@ -131,6 +136,9 @@ def compare(
         has_failed |= is_first_failure
         if is_first_failure or outcome.seed in first:
             replays[outcome.seed] = outcome.traces
+        for listed, found in zip(verdicts.values(), outcome.verdicts, strict=True):
+            if found and len(listed) < LISTED_FAILURES:
+                listed[outcome.seed] = found
         progress(done, len(seeds))
 
     with ExitStack() as stack:
@@ -150,7 +158,9 @@ def compare(
                 again.seed: again.traces for again in campaign.play(untraced, keep_all=True)
             }
         by_layer = dict(zip(unique, values, strict=True))
-        comparison = Comparison(source.title, seeds, delay, by_layer, replays, replay_command)
+        comparison = Comparison(
+            source.title, seeds, delay, by_layer, replays, replay_command, verdicts
+        )
         if on_complete:
             on_complete(comparison)
     return comparison

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from shields.arrays import Floats
 ReplayCommand = Callable[[str, int], str]
 """The command that replays a layer's episode, given the layer and the seed."""
 
-_LISTED_FAILURES = 100
+LISTED_FAILURES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,8 @@ class Comparison:
     replays: dict[int, dict[str, Trace]]
     """By seed and layer: the first few episodes, and the first in which a protected car hits."""
     replay_command: ReplayCommand
+    verdicts: dict[str, dict[int, list[dict[str, Any]]]] = field(default_factory=dict)
+    """By layer and seed, for the first failures: each collision with its cause."""
 
     def column(self, layer: str, metric: str) -> Floats:
         return self.values[layer][:, list(METRICS).index(metric)]
@@ -58,8 +60,12 @@ class Comparison:
             "collision_rate_upper95": exact_interval(len(failed), count, 0.05)[1],
             **{metric: _statistics(self.column(layer, metric)) for metric in METRICS},
             "failures": [
-                {"seed": seed, "replay": self.replay_command(layer, seed)}
-                for seed in failed[:_LISTED_FAILURES]
+                {
+                    "seed": seed,
+                    "replay": self.replay_command(layer, seed),
+                    "verdicts": self.verdicts.get(layer, {}).get(seed, []),
+                }
+                for seed in failed[:LISTED_FAILURES]
             ],
         }
         if self.title == NCAP_TITLE:

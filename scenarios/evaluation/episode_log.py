@@ -1,12 +1,13 @@
 """The CSV file that a campaign's results stream to, and that it resumes from."""
 
 import csv
+import json
 import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -17,7 +18,19 @@ from shields.arrays import Floats
 from shields.errors import InputError
 from shields.storage.files import check_writable, csv_cell, write_text
 
-_HEADER = ("scenario", "safety", "seed", "collisions", *METRICS, "replay")
+# The first release ended with "replay", so later metrics follow it.
+_FIRST = list(METRICS).index("ran_into")
+_HEADER = (
+    "scenario",
+    "safety",
+    "seed",
+    "collisions",
+    *list(METRICS)[:_FIRST],
+    "replay",
+    *list(METRICS)[_FIRST:],
+    "verdicts",
+)
+_METRIC_CELLS = [_HEADER.index(metric) for metric in METRICS]
 
 
 class Outcome(NamedTuple):
@@ -27,6 +40,8 @@ class Outcome(NamedTuple):
     """By layer and metric."""
     traces: dict[str, Trace]
     """Empty, unless the episode is kept for a replay."""
+    verdicts: list[list[dict[str, Any]]]
+    """By layer, each collision with its cause."""
 
 
 class EpisodeLog:
@@ -69,9 +84,12 @@ class EpisodeLog:
                 expected = [[layer, str(seed), len(_HEADER)] for layer in self._layers]
                 if [[*row[1:3], len(row)] for row in rows] != expected:
                     break
-                values = np.array([[float(cell or "nan") for cell in row[4:-1]] for row in rows])
+                values = np.array(
+                    [[float(row[cell] or "nan") for cell in _METRIC_CELLS] for row in rows]
+                )
+                verdicts = [json.loads(row[-1] or "[]") for row in rows]
                 self._whole_bytes, count = read, count + 1
-                yield Outcome(seed, rows[0][0], values, {})
+                yield Outcome(seed, rows[0][0], values, {}, verdicts)
         warnings.warn(f"resuming after the {count:,} episodes in {self._path}", stacklevel=2)
 
     def append(self, outcome: Outcome) -> None:
@@ -82,11 +100,22 @@ class EpisodeLog:
         try:
             with self._path.open("a", encoding="utf-8", newline="") as file:
                 file.truncate(self._whole_bytes)
-                for layer, row in zip(self._layers, outcome.values.tolist(), strict=True):
+                for layer, row, verdicts in zip(
+                    self._layers, outcome.values.tolist(), outcome.verdicts, strict=True
+                ):
                     hits = int(collisions(dict(zip(METRICS, row, strict=True))))
-                    numbers = (None if math.isnan(value) else value for value in row)
+                    numbers = [None if math.isnan(value) else value for value in row]
                     replay = self._replay_command(layer, outcome.seed) if hits else ""
-                    cells = (outcome.name, layer, outcome.seed, hits, *numbers, replay)
+                    cells = (
+                        outcome.name,
+                        layer,
+                        outcome.seed,
+                        hits,
+                        *numbers[:_FIRST],
+                        replay,
+                        *numbers[_FIRST:],
+                        json.dumps(verdicts) if verdicts else None,
+                    )
                     csv.writer(file).writerow(map(csv_cell, cells))
             self._whole_bytes = self._path.stat().st_size
         except OSError as error:

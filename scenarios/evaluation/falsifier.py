@@ -9,15 +9,14 @@ from typing import Literal
 import numpy as np
 
 from carla_bridge.simulator import TICK, Simulator
+from scenarios.episodes.collisions import contacts
 from scenarios.episodes.drivers import DriverMaker, follow_path
 from scenarios.episodes.loop import run_episode
-from scenarios.evaluation.metrics import contacts
 from scenarios.evaluation.search import minimise
-from scenarios.formats.route import plan_route
 from scenarios.formats.scenario import Ego, Pedestrian, Scenario
 from scenarios.formats.trace import Trace
 from shields.arrays import Floats, Progress, no_progress
-from shields.baselines.aeb import time_to_collision
+from shields.baselines.time_to_collision import time_to_collision
 from shields.errors import InputError
 from shields.layer import (
     FULL_BRAKE,
@@ -172,7 +171,7 @@ def _closeness(trace: Trace) -> float:
 
 def _with_walker(scene: Scenario, genes: Floats, kind: Kind) -> Scenario:
     """The genes give some legs, each with a length and a velocity, and a point that they pass."""
-    route, legs = plan_route(scene.ego.route), genes[3:].reshape(-1, 3)
+    route, legs = scene.ego.plan(), genes[3:].reshape(-1, 3)
     meeting = (0.2 + 0.5 * genes[0]) * scene.duration
     distance = min(scene.ego.cruise_speed * meeting * (0.7 + 0.4 * genes[1]), route.length)
     point = complex(*route.place(distance, 8 * (genes[2] - 0.5)))

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from carla_bridge.simulator import TICK
+from scenarios.episodes.collisions import contacts, find_collisions
 from scenarios.formats.trace import Trace
-from shields.arrays import Floats, Ints
+from shields.arrays import Floats
 from shields.driving.games.shield import NO_STRATEGY
-from shields.road.contacts import find_contacts, find_crashes
+from shields.driving.street_shield import GUARD
+from shields.layer import KINDS
 
 
 class Metric(NamedTuple):
@@ -36,7 +38,7 @@ METRICS = {
     "mean_abs_acceleration": Metric("Acceleration", "m/s²", 2),
     "mean_abs_jerk": Metric("Jerk", "m/s³", 2),
     "peak_deceleration": Metric("Peak deceleration", "m/s²", 2),
-    "intervention_share": Metric("Share of interventions", "", 3),
+    "intervention_share": Metric("Share of ticks overruled", "", 3),
     "aeb_active_share": Metric("AEB active share", "", 3),
     "no_strategy_share": Metric("Share with no strategy", "", 3),
     "mean_brake": Metric("Brake pedal", "", 3),
@@ -44,20 +46,10 @@ METRICS = {
     "mean_pedestrian_distance_m": Metric("Distance to pedestrian", "m", 1),
     "mean_goal_distance_m": Metric("Distance to goal", "m", 1),
     "mean_time_to_collision_s": Metric("Time to collision", "s", 1),
+    "ran_into": Metric("Run into by our car", "", 2),
+    "promises_broken": Metric("Promises broken", "", 3),
+    "guard_share": Metric("Share in which the guard acts", "", 3),
 }
-
-
-def contacts(trace: Trace) -> tuple[Ints, Floats, Ints]:
-    """For each person: the tick of the collision, its speed, and the tick of the first touch."""
-    poses = np.column_stack([trace["x"], trace["y"], trace["heading"]])
-    speeds = np.ascontiguousarray(trace["speed"])
-    return find_contacts(poses, speeds, trace.people, trace.body.length, trace.body.width)
-
-
-def crashes(trace: Trace) -> Ints:
-    """For each other car, the tick of the collision, whether or not our car was moving."""
-    poses = np.column_stack([trace["x"], trace["y"], trace["heading"]])
-    return find_crashes(poses, trace.cars, trace.body.length, trace.body.width)
 
 
 def collisions(metrics: Mapping[str, Any]) -> Any:
@@ -68,13 +60,14 @@ def collisions(metrics: Mapping[str, Any]) -> Any:
 def measure(trace: Trace) -> dict[str, float | None]:
     """Each of `METRICS`. With nobody around, the distance to a pedestrian is None."""
     hit, impact_speeds, touched = contacts(trace)
+    found = find_collisions(trace) if trace.collisions is None else trace.collisions
     acceleration = np.diff(trace["speed"]) / TICK
     jerk = np.diff(acceleration) / TICK
     # The last row's pedals are never applied.
     pedal, decisions = trace["applied_pedal"][:-1], trace.decisions[:-1]
     return {
         "people_hit": int(np.sum(hit >= 0)),
-        "cars_hit": int(np.sum(crashes(trace) >= 0)),
+        "cars_hit": sum(each.kind not in KINDS for each in found),
         "impact_speed": float(impact_speeds.max(initial=0.0)),
         "standing_contacts": int(np.sum((touched >= 0) & (hit < 0))),
         "progress_m": float(trace["progress"][-1]),
@@ -89,6 +82,9 @@ def measure(trace: Trace) -> dict[str, float | None]:
         "mean_pedestrian_distance_m": _pedestrian_distance(trace),
         "mean_goal_distance_m": _mean(np.abs(trace.route.length - trace["progress"])),
         "mean_time_to_collision_s": _mean(trace["time_to_collision"]),
+        "ran_into": sum(each.ran_into for each in found),
+        "promises_broken": sum(each.cause == "promise" for each in found),
+        "guard_share": _mean(np.array([decision.tier == GUARD for decision in decisions])),
     }
 
 

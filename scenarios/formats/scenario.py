@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from carla_bridge.simulator import TICK, OtherCar, Scene, Walker
 from scenarios.formats.recordings import read_recording, replayed
-from scenarios.formats.route import Points, plan_route
+from scenarios.formats.route import Points, Route, plan_route
 from shields.errors import InputError
 from shields.layer import CarBody, Kind, Road
 from shields.road_users import BoxKind
@@ -35,13 +35,13 @@ def _shaped(*names: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-def _check_route(corners: Points) -> Points:
+def _check_route(corners: Points, checked: ValidationInfo) -> Points:
     length = sum(math.dist(start, end) for start, end in pairwise(corners))
     if not 1 <= length <= MAX_ROUTE_LENGTH:
         raise ValueError(
             f"expected two or more points, 1 to {MAX_ROUTE_LENGTH:,} m in all; got {length:g} m"
         )
-    plan_route(corners)
+    plan_route(corners, checked.data.get("corner_radius"))
     return corners
 
 
@@ -60,12 +60,18 @@ def _check_track(track: _Track) -> _Track:
 
 
 class Ego(Section):
+    corner_radius: Annotated[Number, Field(ge=4.5, le=1e5)] | None = None
     route: Annotated[
         tuple[Annotated[tuple[_Coordinate, _Coordinate], _shaped("x", "y")], ...],
         AfterValidator(_check_route),
     ]
     speed: _Speed
     cruise_speed: _Speed
+    look_ahead: Annotated[Number, Field(ge=2, le=100)] | None = None
+    """The default driver steers for the route's point so far ahead, and so cuts corners."""
+
+    def plan(self) -> Route:
+        return plan_route(self.route, self.corner_radius)
 
 
 class Pedestrian(Section):
@@ -186,7 +192,7 @@ class Scenario(Section):
                 self.names()[len(walkers) :], (*self.cars, *self.cyclists), strict=True
             )
         )
-        route = plan_route(self.ego.route)
+        route = self.ego.plan()
         heading = float(route.courses[0])
         ticks = round(self.duration / TICK)
         return Scene(

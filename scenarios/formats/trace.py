@@ -5,7 +5,7 @@ import io
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -31,6 +31,20 @@ COLUMNS = (
 _DECISION_COLUMNS = ("layer", "pedestrian", "requested_risk", "applied_risk", "reason")
 
 
+class Collision(NamedTuple):
+    """What happened, and why it could."""
+
+    name: str
+    kind: str
+    time: float
+    speed: float
+    ran_into: bool
+    """Whether our car was moving, and its front half made the first contact."""
+    cause: str
+    """The assumption that was broken, or "promise". docs/shield.md lists them."""
+    explanation: str
+
+
 @dataclass(frozen=True, eq=False)
 class Trace:
     """One row per tick: the state, and the pedals from then on. `trace["x"]` is a column."""
@@ -48,6 +62,8 @@ class Trace:
     kinds: tuple[str, ...] = ()
     """Of the people and then of the others. By default, adults and cars."""
     road: Road | None = None
+    collisions: tuple[Collision, ...] | None = None
+    """As the episode judged them."""
 
     @classmethod
     def of(
@@ -106,6 +122,7 @@ class Trace:
                     f"car_{number}_width": cells[WIDTH],
                 }
         columns |= details  # after the columns of the first release
+        columns["tier"] = [decision.tier for decision in self.decisions]
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\r\n")
         writer.writerow(columns)

@@ -51,7 +51,15 @@ class PreShieldWrapper(PostShieldWrapper):
         if model_of(safety) != safety:
             raise InputError(f"a pre-shield: expected 'shield' or 'random-walk', got '{safety}'")
         super().__init__(env, safety, layers=layers)
-        self._shield = self._layers.pedestrian_shield(safety, self._driving.simulator.body)
+
+    def _renew(self) -> None:
+        super()._renew()
+        body, layers = self._driving.simulator.body, self._layers
+        self._shield = (
+            layers.street_shield(body)
+            if self._safety == "shield"
+            else layers.pedestrian_shield(self._safety, body)
+        )
 
     def action_masks(self) -> Flags:
         """Which of `PEDALS` are safe now; if none is, the hardest brake below the fallback."""

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from scenarios.episodes.collisions import find_collisions
 from scenarios.evaluation.comparison import Comparison
-from scenarios.evaluation.metrics import contacts, crashes
 from scenarios.formats.trace import Trace
 from shields.arrays import Floats
 from shields.layer import PEDESTRIAN_RADIUS, Road
@@ -25,17 +25,11 @@ def replay_data(comparison: Comparison) -> list[dict[str, Any]]:
 
 
 def _run(layer: str, trace: Trace) -> dict[str, Any]:
-    ticks, times = len(trace.rows), trace["t"]
+    ticks = len(trace.rows)
     names = trace.names + trace.car_names
     positions = sum(np.isfinite(each[:, :, 0]).sum() for each in (trace.people, trace.cars))
     stride = math.ceil(max(ticks / _MOST_FRAMES, positions / _MOST_POSITIONS))
     route_stride = max(len(trace.route.points) // _MOST_ROUTE_POINTS, 2)
-    hit_ticks, impact_speeds, _ = contacts(trace)
-    crash_ticks = crashes(trace)
-    hit_ticks, impact_speeds = (
-        np.r_[hit_ticks, crash_ticks],
-        np.r_[impact_speeds, trace["speed"][crash_ticks]],
-    )
     return {
         "layer": layer,
         "body": [trace.body.length, trace.body.width],
@@ -59,11 +53,7 @@ def _run(layer: str, trace: Trace) -> dict[str, Any]:
             for d in trace.decisions[::stride]
         ],
         "interventions": _interventions(trace),
-        "collisions": [
-            {"name": name, "time": times[tick], "speed": speed}
-            for name, tick, speed in zip(names, hit_ticks, impact_speeds, strict=True)
-            if tick >= 0
-        ],
+        "collisions": [each._asdict() for each in trace.collisions or find_collisions(trace)],
     }
 
 
@@ -103,7 +93,8 @@ def _interventions(trace: Trace) -> list[dict[str, Any]]:
                 {
                     "from": times[first],
                     "to": times[min(after, len(times) - 1)],
-                    "layer": decisions[0].layer,
+                    "layer": decisions[0].layer
+                    + f" ({decisions[0].tier})" * bool(decisions[0].tier),
                     "pedestrian": decisions[0].pedestrian,
                     "reason": reason,
                     "lowest": min(decision.pedal for decision in decisions),

@@ -9,13 +9,17 @@ from pathlib import Path
 from scenarios.formats.scenario import Perception, Scenario
 from scenarios.suites.junctions import crossing, crosswalk
 from scenarios.suites.ncap import CASES, ncap
+from scenarios.suites.street import DANGEROUS, ORDINARY, street
 from scenarios.suites.valet import valet
 from shields.errors import InputError
 from shields.layer import CarBody
 from shields.storage.documents import suggest, validate
 
-_DRAWN = {
+_DRAWN: dict[str, tuple[str, Callable[[int], Scenario]]] = {
     "valet": ("Valet parking", valet),
+    "street": ("Street", street),
+    "street-ordinary": ("Ordinary street scenes", partial(street, scenes=ORDINARY)),
+    "street-dangerous": ("Dangerous street scenes", partial(street, scenes=DANGEROUS)),
     "crossing": ("Uncontrolled crossing", crossing),
     "crosswalk": ("Crosswalk", crosswalk),
 }

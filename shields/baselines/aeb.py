@@ -1,37 +1,33 @@
-"""The baseline: an automatic emergency brake on time to collision."""
+"""The baselines: automatic emergency brakes on time to collision.
 
-import math
+They see what the shield sees, along the same path. `benchmarks/tune_aeb.py` chose their defaults.
+"""
+
 from dataclasses import dataclass, field
 
-from shields.arrays import Floats
-from shields.kernels import kernel
+from shields.baselines.time_to_collision import time_to_collision
 from shields.layer import (
     FULL_BRAKE,
     MAX_OBSERVATION_AGE,
     MOVING_SPEED,
-    PEDESTRIAN_RADIUS,
     TICK,
     CarBody,
     Decision,
     Observation,
     brake_in_doubt,
-    find_doubt,
 )
-from shields.road.boxes import time_inside
-from shields.road.path_frame import ACROSS, ACROSS_SPEED, ALONG, ALONG_SPEED, PERSON, sight
+from shields.validity import invalid_input
 
 _LAYER = "aeb"
 _PULL_AWAY_SPEED = 1.5  # once on, it lets go only when this speed is safe; else the car would jolt
 _TUNED_SPEED, _BRAKING = 4.0, 7.0  # a faster car triggers earlier by what its longer stop takes
-_LONGEST_LOOK = 10.0
 
 
 @dataclass
 class EmergencyBrake:
-    """Brakes fully when everyone's present velocity leads to contact within `trigger_time`.
+    """Brakes fully when anyone's present velocity leads to contact within `trigger_time`.
 
-    It sees what the shield sees, along the same path. It counts ticks, so make one per episode.
-    The defaults are the result of `benchmarks/tune_aeb.py`.
+    It counts ticks, so make one per episode.
     """
 
     body: CarBody = field(default_factory=CarBody)
@@ -47,55 +43,47 @@ class EmergencyBrake:
     _threat: str = field(default="", init=False)
 
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
-        if doubt := find_doubt(observation, requested_pedal, max(self.delay, MAX_OBSERVATION_AGE)):
-            return brake_in_doubt(_LAYER, doubt, requested_pedal)
+        if fault := invalid_input(
+            observation, requested_pedal, max(self.delay, MAX_OBSERVATION_AGE)
+        ):
+            return brake_in_doubt(_LAYER, fault, requested_pedal)
         speed = max(observation.speed, _PULL_AWAY_SPEED if self._threat else 0.0)
-        trigger = self.trigger_time + max(speed - _TUNED_SPEED, 0) / (2 * _BRAKING)
-        margins = (self.end_margin, self.side_margin)
-        time, person, doubt = time_to_collision(observation, self.body, speed, trigger, margins)
-        if doubt:
-            return brake_in_doubt(_LAYER, doubt, requested_pedal)
-        if time <= trigger and speed > MOVING_SPEED:
-            self._threat = observation.pedestrians.names[person]
+        stages, margins = (
+            self._stages(max(speed - _TUNED_SPEED, 0)),
+            (self.end_margin, self.side_margin),
+        )
+        time, user = time_to_collision(observation, self.body, speed, stages[-1][0], margins)
+        pedal = min((pedal for trigger, pedal in stages if time <= trigger), default=None)
+        if pedal is not None and speed > MOVING_SPEED:
+            self._threat = observation.road_users.names[user]
             self._ticks_to_hold = round(self.hold_time / TICK)
             reason = f"about to hit {self._threat}"
         elif self._ticks_to_hold > 0:
             self._ticks_to_hold -= 1
-            reason = f"holding the brake for {self._threat}"
+            pedal, reason = stages[-1][1], f"holding the brake for {self._threat}"
         else:
             self._threat = ""
             return Decision(requested_pedal, requested_pedal)
-        return Decision(FULL_BRAKE, requested_pedal, reason, _LAYER, self._threat)
-
-
-def time_to_collision(
-    observation: Observation,
-    body: CarBody,
-    speed: float,
-    within: float,
-    margins: tuple[float, float] = (0.0, 0.0),
-) -> tuple[float, int, str]:
-    """When and whom the car would first touch if all kept their speed, and any cause for doubt."""
-    reach = body.length + 10 + speed * min(within, _LONGEST_LOOK)
-    sightings, doubt = sight(observation, body, min(reach, 1000.0))
-    half_length = body.length / 2 + PEDESTRIAN_RADIUS + margins[0]
-    half_width = body.width / 2 + PEDESTRIAN_RADIUS + margins[1]
-    time, person = _first_contact(sightings, float(speed), half_length, half_width)
-    return time, person, doubt
-
-
-@kernel
-def _first_contact(
-    sightings: Floats, speed: float, half_length: float, half_width: float
-) -> tuple[float, int]:
-    first, person = math.inf, -1
-    for row in sightings:
-        place, velocity = (
-            complex(row[ALONG], row[ACROSS]),
-            complex(row[ALONG_SPEED] - speed, row[ACROSS_SPEED]),
+        return Decision(
+            max(min(pedal, requested_pedal), FULL_BRAKE),
+            requested_pedal,
+            reason,
+            _LAYER,
+            self._threat,
         )
-        enters, leaves = time_inside(place, velocity, half_length, half_width)
-        start = max(enters, 0.0)
-        if start <= leaves and start < first:
-            first, person = start, int(row[PERSON])
-    return first, person
+
+    def _stages(self, excess_speed: float) -> list[tuple[float, float]]:
+        """Each trigger time with its pedal, from the latest to the earliest."""
+        return [(self.trigger_time + excess_speed / (2 * _BRAKING), FULL_BRAKE)]
+
+
+@dataclass
+class GradedBrake(EmergencyBrake):
+    """Brakes partly from `partial_time` before contact, and fully if that is not enough."""
+
+    partial_time: float = 1.2
+    partial_pedal: float = -0.2
+
+    def _stages(self, excess_speed: float) -> list[tuple[float, float]]:
+        earlier = self.partial_time + excess_speed / (2 * _BRAKING)
+        return [*super()._stages(excess_speed), (earlier, self.partial_pedal)]

@@ -1,5 +1,6 @@
 """The one place where safety layers are assembled, by name."""
 
+import warnings
 import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -8,16 +9,21 @@ from pathlib import Path
 from typing import Any
 
 from shields.arrays import Progress, no_progress
-from shields.baselines.aeb import EmergencyBrake
+from shields.baselines.aeb import EmergencyBrake, GradedBrake
 from shields.baselines.rss import RssLayer, import_rss
 from shields.baselines.yardsticks import BrakeAtFirstSight, Unprotected
 from shields.car_model import CarModel
+from shields.driving.comfort import Comfort
 from shields.driving.games.ego import GameBounds
 from shields.driving.games.shield import GameShield
 from shields.driving.slope import Downhill
+from shields.driving.street_shield import StreetShield
 from shields.driving.user_layer import UserLayer, find_user_layer
+from shields.driving.wariness import Wariness
 from shields.errors import InputError
+from shields.guard.assumptions import Assumptions
 from shields.guard.brake_monitor import BrakeMonitor
+from shields.guard.guard import Guard
 from shields.layer import CarBody, Decision, Observation, SafetyLayer, check_delay
 from shields.pedal_map import PedalMap
 from shields.pedestrian import (
@@ -28,11 +34,23 @@ from shields.pedestrian import (
     cached_tables,
 )
 from shields.pedestrian.budget import pedestrian_shield
+from shields.pedestrian.synthesis import without_comfort
 from shields.perception.blind_spots import BlindSpots
 from shields.storage.documents import suggest
 from shields.storage.files import StrPath
 
-LAYER_NAMES = ("none", "aeb", "shield", "shield+aeb", "random-walk", "game", "rss", "brake")
+LAYER_NAMES = (
+    "none",
+    "aeb",
+    "shield",
+    "shield+aeb",
+    "random-walk",
+    "game",
+    "rss",
+    "graded-aeb",
+    "brake",
+)
+_EMERGENCY_BRAKES = {"aeb": EmergencyBrake, "graded-aeb": GradedBrake}
 MODELS = {"shield": ShieldSettings(), "random-walk": RANDOM_WALK}
 
 
@@ -47,6 +65,39 @@ class _Priority:
         first = self.first.decide(observation, requested_pedal)
         second = self.second.decide(observation, requested_pedal)
         return first if first.reason else second
+
+
+@dataclass(frozen=True)
+class _Guarded:
+    """A layer that makes the guard's promise. With a fresh guard, a collision can be explained."""
+
+    layer: SafetyLayer
+    make_guard: Callable[[], Guard]
+
+    def decide(self, observation: Observation, requested_pedal: float) -> Decision:
+        return self.layer.decide(observation, requested_pedal)
+
+
+@dataclass(frozen=True)
+class _Watched:
+    """A layer that cannot adapt to a car outside its model, and so warns of one."""
+
+    layer: SafetyLayer
+    brakes: BrakeMonitor
+    car: CarModel
+    warned: set[str]
+
+    def decide(self, observation: Observation, requested_pedal: float) -> Decision:
+        decision, car = self.layer.decide(observation, requested_pedal), self.car
+        self.brakes.watch(observation, decision.pedal)
+        if observation.speed > car.top_speed and "speed" not in self.warned:
+            self.warned.add("speed")
+            warnings.warn(
+                f"the car is faster than the {car.top_speed:g} m/s of its model '{car.name}'; "
+                "there, this layer brakes fully for anyone ahead",
+                stacklevel=2,
+            )
+        return decision
 
 
 def check_layer_names(names: Iterable[str]) -> None:
@@ -69,7 +120,8 @@ class LayerFactory:
     """Makes a fresh layer for each episode. The shields behind them are loaded only once.
 
     `car` defaults to the one in `tables`; a function is called only
-    if a model is needed. `delay` is what the layers are built for, and `bounds` is for the game.
+    if a model is needed. `delay` is what the layers are built for, `assumptions` are
+    the guard's and `bounds` the game's.
     With `blind_spots` the shields slow for what parked cars may hide, and a `risk_budget` makes
     each an `EncounterBudget`. `progress` is given the title of a long task, and returns what to
     report that task's progress to.
@@ -86,6 +138,7 @@ class LayerFactory:
         bounds: GameBounds | None = None,
         blind_spots: bool = False,
         risk_budget: float | None = None,
+        assumptions: Assumptions | None = None,
         progress: Callable[[str], Progress] = lambda title: no_progress,
     ) -> None:
         self._file = (
@@ -96,11 +149,14 @@ class LayerFactory:
         self.given_model = tables.settings.model if tables else None
         if tables and isinstance(car, CarModel):
             tables.check_built_from(car)
-        self._given_car = tables.car if tables else car
+        # A model given beside the tables drives like theirs, and may know more of its stops.
+        self._given_car = tables.car if tables and not isinstance(car, CarModel) else car
         self._threshold, self._relative, self._progress = threshold, relative, progress
         self._delay, self._bounds = check_delay(delay), bounds
         self._blind_spots, self._risk_budget = blind_spots, risk_budget
         self._shields: dict[str, PedestrianShield] = {}
+        self._assumptions = assumptions
+        self._plain: dict[str, RiskTables] = {}
         self._warned: set[str] = set()
         if tables:
             self._add(tables)
@@ -127,7 +183,7 @@ class LayerFactory:
                 import_rss()
             if ":" in name:
                 self.make(name, CarBody())
-            elif name not in ("none", "aeb", "brake"):
+            elif name not in ("none", "brake", *_EMERGENCY_BRAKES):
                 self.make(name, self.car.body)
 
     def identity(self) -> str:
@@ -144,7 +200,15 @@ class LayerFactory:
         return self.car if "car" in vars(self) or not callable(self._given_car) else None
 
     def _settings(self) -> dict[str, Any]:
-        names = ("threshold", "relative", "delay", "bounds", "blind_spots", "risk_budget")
+        names = (
+            "threshold",
+            "relative",
+            "delay",
+            "bounds",
+            "blind_spots",
+            "risk_budget",
+            "assumptions",
+        )
         return {name: getattr(self, f"_{name}") for name in names}
 
     def make(self, name: str, body: CarBody) -> SafetyLayer:
@@ -155,22 +219,55 @@ class LayerFactory:
         check_layer_names([name])
         model = model_of(name)
         if name == "game":
-            return self._on_the_road(
-                GameShield(self.car, self._delay, bounds=self._bounds, body=body)
-            )
+            return self._watched(GameShield(self.car, self._delay, bounds=self._bounds, body=body))
         if name == "rss":
             return RssLayer(self.car, body, self._delay)
-        if name == "brake":
-            return BrakeAtFirstSight()
+        if name in _EMERGENCY_BRAKES:
+            return _EMERGENCY_BRAKES[name](body, delay=self._delay)
         if model is None:
-            return EmergencyBrake(body, delay=self._delay) if name == "aeb" else Unprotected()
-        aeb = None if name == model else EmergencyBrake(body, delay=self._delay)
-        # With an AEB on top both guard the same box, or the shield would drive into its trigger.
-        margins = (aeb.end_margin, aeb.side_margin) if aeb else (0.0, 0.0)
-        shield: SafetyLayer = self.pedestrian_shield(model, body, margins)
-        if self._blind_spots:
-            shield = BlindSpots(shield, body)
-        return self._on_the_road(_Priority(aeb, shield) if aeb else shield)
+            return BrakeAtFirstSight() if name == "brake" else Unprotected()
+        if model == "random-walk":
+            return self._watched(self._wary(self.pedestrian_shield(model, body), body))
+        if name == model:
+            layer = self._wary(self.street_shield(body), body)
+        else:
+            # Both keep clear of the same box, or the shield would drive into the AEB's trigger.
+            aeb = EmergencyBrake(body, delay=self._delay)
+            shield = self.street_shield(body, margins=(aeb.end_margin, aeb.side_margin))
+            layer = _Priority(aeb, self._wary(shield, body))
+        return _Guarded(layer, partial(self._guard, body, {"brakes"}))
+
+    def street_shield(
+        self,
+        body: CarBody,
+        *,
+        margins: tuple[float, float] = (0.0, 0.0),
+        model: str | None = None,
+        comfort: Comfort | None = None,
+    ) -> StreetShield:
+        """A new one with both tiers. `model` is the pedestrian model that anticipation uses."""
+        model = model or "shield"
+        base, (ends, sides), comfort = (
+            self.shield(model),
+            self.car.excess(body),
+            comfort or Comfort(),
+        )
+        threshold = (
+            comfort.threshold if self._threshold is None and model == "shield" else base.threshold
+        )
+        if model not in self._plain:
+            self._plain[model] = without_comfort(base.tables)
+        clearance = ends + margins[0], sides + margins[1]
+        wariness = Wariness(
+            base.tables, self._plain[model], threshold, base.relative, clearance, self._risk_budget
+        )
+        return StreetShield(
+            self._guard(body, self._warned),
+            wariness,
+            self._pedal_map,
+            self._delay,
+            comfort,
+        )
 
     def pedestrian_shield(
         self, model: str, body: CarBody, margins: tuple[float, float] = (0.0, 0.0)
@@ -181,9 +278,16 @@ class LayerFactory:
         options = {"relative": base.relative, "clearance": clearance, "delay": self._delay}
         return pedestrian_shield(base.tables, base.threshold, self._risk_budget, **options)
 
-    def _on_the_road(self, layer: SafetyLayer) -> SafetyLayer:
-        downhill = Downhill(layer, self._pedal_map)
-        return BrakeMonitor(downhill, self.car, self._pedal_map, self._warned)
+    def _guard(self, body: CarBody, warned: set[str]) -> Guard:
+        monitor = BrakeMonitor(self.car, self._pedal_map, warned)
+        return Guard(self.car, body, self._assumptions or Assumptions(), monitor)
+
+    def _wary(self, layer: SafetyLayer, body: CarBody) -> SafetyLayer:
+        return BlindSpots(layer, body) if self._blind_spots else layer
+
+    def _watched(self, layer: SafetyLayer) -> SafetyLayer:
+        monitor = BrakeMonitor(self.car, self._pedal_map, self._warned)
+        return _Watched(Downhill(layer, self._pedal_map), monitor, self.car, self._warned)
 
     @cached_property
     def _pedal_map(self) -> PedalMap:

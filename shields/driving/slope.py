@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 
+from shields.guard.braking import GRAVITY
 from shields.layer import FULL_BRAKE, Decision, Observation, SafetyLayer
 from shields.pedal_map import PedalMap
 
-GRAVITY = 9.81
 _LEVEL = 0.1  # m/s²; a car also pitches by about this much as it brakes
 
 
@@ -22,7 +22,11 @@ class Downhill:
 
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
         pull, speed = -GRAVITY * math.sin(min(max(observation.slope, -1.5), 0.0)), observation.speed
-        if not (pull > _LEVEL and 0 <= speed < math.inf and math.isfinite(observation.slope)):
+        if not (
+            pull > _LEVEL
+            and 0 <= speed < math.inf
+            and math.isfinite(observation.slope + requested_pedal)
+        ):
             return self.layer.decide(observation, requested_pedal)
 
         def shifted(pedal: float, by: float) -> float:

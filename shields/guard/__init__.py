@@ -1,1 +1,1 @@
-"""Watches that the car brakes as its model says."""
+"""The sound last check, its assumptions, and the bound on our own braking."""

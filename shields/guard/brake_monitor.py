@@ -1,79 +1,88 @@
-"""Watches whether the car brakes as hard as its shield's model, and stays within its speeds."""
+"""Watches whether the car brakes as hard as its model says."""
 
 import math
 import warnings
+from collections import deque
 
-from shields.car_model import CarModel
-from shields.layer import Decision, Observation, SafetyLayer
+from shields.car_model import BrakingBound, CarModel
+from shields.guard.braking import GRAVITY, braking_bound
+from shields.layer import FULL_BRAKE, Observation
 from shields.pedal_map import PedalMap
 
-_LIGHTEST_PEDAL = -0.12
-_TOLERATED_SHARE = 0.75
-_SLOWEST = 0.3  # m/s; a car that has all but stopped had no more speed to lose
-_DOWNHILL = -0.02
+_LIGHTEST = 1.5  # m/s²; lighter braking is lost in the model's error
+_SLOWEST = 1.0  # m/s; a car that has all but stopped has little speed left to lose
+_MEASURED_OVER = 0.15  # s
+# Of the expected deceleration. The model knows the full brake best, as it measured that itself.
+_TOLERATED_AT_FULL, _TOLERATED = 0.93, 0.7
+_TRUSTED = 0.9  # of a deceleration that was measured on the road
 
 
 class WeakBrakesWarning(UserWarning):
-    """The car slows less than its model says, so its shield may brake too late."""
+    """The car slows less than its model says."""
 
 
 class BrakeMonitor:
-    """Wraps a layer, and compares each model step's worth of unbroken braking with the model.
+    """Lowers `bound` to what weak brakes have shown, until they show more.
 
-    Monitors that share the set `warned` give each warning only once among them.
+    Monitors that share the set `warned` give the warning only once among them.
     """
 
-    def __init__(
-        self, layer: SafetyLayer, car: CarModel, pedal_map: PedalMap, warned: set[str]
-    ) -> None:
-        self._layer, self._car, self._pedal_map, self._warned = layer, car, pedal_map, warned
-        self._time, self._pedal = math.nan, 0.0
-        self._start_speed = self._elapsed = self._expected = self._lead_speed = 0.0
+    def __init__(self, car: CarModel, pedal_map: PedalMap, warned: set[str]) -> None:
+        self._name, self.pedal_map, self._warned = car.name, pedal_map, warned
+        self._modelled = braking_bound(car)
+        self.bound: BrakingBound = self._modelled
+        self._settling = 3 * self.bound.reaction_time + _MEASURED_OVER
+        self._braking: deque[tuple[float, float, float]] = deque()
+        """The time, the speed and the pedal at each call, since the brake was last released."""
 
-    def decide(self, observation: Observation, requested_pedal: float) -> Decision:
-        decision, seen, car = (
-            self._layer.decide(observation, requested_pedal),
-            observation,
-            self._car,
-        )
-        if seen.time == self._time:  # asked about another path; the lowest pedal is applied
-            self._pedal = min(self._pedal, decision.pedal)
-            return decision
-        if seen.speed > car.top_speed and "speed" not in self._warned:
-            self._warned.add("speed")
-            warnings.warn(
-                f"the car is faster than the {car.top_speed:g} m/s of its model '{car.name}'; "
-                "there, the shield brakes fully for anyone ahead",
-                stacklevel=2,
-            )
-        elapsed = seen.time - self._time
-        was_braking = self._pedal <= _LIGHTEST_PEDAL and 0 < elapsed <= car.time_step
-        if was_braking and seen.slope > _DOWNHILL and _SLOWEST < seen.speed < math.inf:
-            self._compare(elapsed, seen.speed)
-        else:
-            self._elapsed = 0.0
-        self._time, self._pedal = seen.time, decision.pedal
-        self._lead_speed = seen.speed + car.throttle_lag * max(seen.acceleration, 0.0)
-        return decision
-
-    def _compare(self, elapsed: float, speed: float) -> None:
-        if not self._elapsed:
-            self._start_speed, self._expected = self._lead_speed, 0.0
-        self._elapsed += elapsed
-        self._expected -= self._pedal_map.acceleration(self._pedal, speed) * elapsed
-        if self._elapsed < self._car.time_step - 1e-6:
+    def watch(self, seen: Observation, pedal: float) -> None:
+        """The car is in this state, and gets `pedal` from now on."""
+        history = self._braking
+        if history and seen.time == history[-1][0]:  # another path; the lowest pedal counts
+            history[-1] = (*history[-1][:2], min(history[-1][2], pedal))
             return
-        lost, expected = (
-            self._start_speed - speed,
-            self._expected * self._pedal_map.build_up(self._elapsed),
+        is_usable = _SLOWEST < seen.speed < math.inf and math.isfinite(seen.slope + seen.time)
+        if history and not (is_usable and history[-1][2] < 0 < seen.time - history[-1][0] <= 0.5):
+            history.clear()
+        while len(history) > 1 and seen.time - history[1][0] >= self._settling:
+            history.popleft()
+        if history and seen.time - history[0][0] >= self._settling:
+            self._judge(seen)
+        if is_usable:
+            history.append((seen.time, seen.speed, pedal))
+
+    def _judge(self, seen: Observation) -> None:
+        then, speed, _ = next(
+            entry
+            for entry in reversed(self._braking)
+            if seen.time - entry[0] >= _MEASURED_OVER - 1e-6
         )
-        if lost < _TOLERATED_SHARE * expected - 0.1 and "brakes" not in self._warned:
+        measured = (speed - seen.speed) / (seen.time - then) - GRAVITY * math.sin(seen.slope)
+        lightest = max(entry[2] for entry in self._braking)
+        expected = min(
+            -self.pedal_map.acceleration(lightest, seen.speed), self._modelled.deceleration
+        )
+        share = _TOLERATED_AT_FULL if lightest <= FULL_BRAKE else _TOLERATED
+        if expected >= _LIGHTEST and measured < share * expected:
+            self._trust(measured)
+            self._warn(measured, expected)
+        elif self.bound is not self._modelled and _TRUSTED * measured > self.bound.deceleration:
+            self._trust(measured)
+        if measured >= self._modelled.deceleration:
+            self.bound = self._modelled
+
+    def _trust(self, measured: float) -> None:
+        self.bound = self._modelled.model_copy(
+            update={"deceleration": max(_TRUSTED * measured, 0.1)}
+        )
+
+    def _warn(self, measured: float, expected: float) -> None:
+        if "brakes" not in self._warned:
             self._warned.add("brakes")
             warnings.warn(
-                f"the car brakes less than its model '{self._car.name}' says: it lost {lost:.2f} "
-                f"m/s in {self._elapsed:.2f} s, not {expected:.2f}. The shield may brake too "
-                "late; measure this car with 'roadshield calibrate' or 'roadshield sample'",
+                f"the car brakes less than its model '{self._name}' says: at {measured:.1f} m/s², "
+                f"not {expected:.1f}. 'shield' keeps longer distances from now on, and other "
+                "layers may brake too late; 'roadshield calibrate' or 'sample' measures a car",
                 WeakBrakesWarning,
-                stacklevel=3,
+                stacklevel=5,
             )
-        self._elapsed = 0.0

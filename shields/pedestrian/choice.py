@@ -8,6 +8,8 @@ import numpy as np
 from shields.arrays import Floats
 from shields.kernels import kernel
 from shields.layer import FULL_BRAKE, MOVING_SPEED, Observation
+from shields.pedestrian.model.penalty import braking_penalties
+from shields.pedestrian.tables import RiskTables
 
 PASSED, NEAREST_SAFE, HOLD, LEAST_RISK, SOFTEN = range(5)
 
@@ -30,6 +32,11 @@ class Rule(NamedTuple):
     speeds: Floats
     penalties: Floats
     """By those speeds, for the first so many pedals: the ones that the shield itself may use."""
+
+
+def rule_of(tables: RiskTables) -> Rule:
+    car, speeds = tables.car, tables.grids[0].speeds
+    return Rule(np.array(car.pedals), speeds, braking_penalties(car, tables.settings, speeds))
 
 
 @kernel
@@ -55,10 +62,16 @@ def risk_limits(
 
 @kernel
 def choose(
-    risks: Floats, rule: Rule, speed: float, threshold: float, relative: bool, requested: float
+    risks: Floats,
+    rule: tuple[Floats, Floats, Floats],
+    speed: float,
+    threshold: float,
+    relative: bool,
+    requested: float,
 ) -> Choice:
-    limits = risk_limits(risks, rule, speed, threshold, relative)
-    return choose_within(risks, limits, rule, speed, requested)
+    named = Rule(*rule)  # a plain tuple will do, and is handed over faster
+    limits = risk_limits(risks, named, speed, threshold, relative)
+    return choose_within(risks, limits, named, speed, requested)
 
 
 @kernel
@@ -119,6 +132,14 @@ def _most_at_risk(
 def full_brake_for(victim: int, risks: Floats, pedals: Floats, requested: float) -> Choice:
     action, share = _place(pedals, requested)
     return SOFTEN, FULL_BRAKE, victim, _between(risks, victim, action, share), risks[victim, 0]
+
+
+@kernel
+def risk_at(risks: Floats, pedals: Floats, pedal: float) -> float:
+    """One person's, under any pedal."""
+    action, share = _place(pedals, pedal)
+    risk: float = (1 - share) * risks[action] + share * risks[action + 1]
+    return risk
 
 
 @kernel

@@ -48,29 +48,26 @@ def look_up(
     nodes: Floats,
     layout: Ints,
     actions: int,
-    sightings: Floats,
+    places: Floats,
     kinds: Ints,
     speed: float,
-    margins: tuple[float, float, float, float],
-    uncertainty: Floats,
+    headway: tuple[float, float],
 ) -> Floats:
-    """Risks by pedestrian and action. Someone who is tried at several places has the worst.
+    """Risks by person and action. Someone who is tried at several places has the worst.
 
-    `margins` are the room at each end and side, the headway, and how far out the headway holds.
+    `headway` is by how much those ahead count as nearer, and how far to the side that holds.
     """
     found = np.zeros((len(kinds), actions))
     # Cells are found in batches and read afterwards, so that their cache misses overlap.
     starts, owners, cells = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.int64), 0
     strides, shares = np.empty((_BATCH, _AXES), np.uint64), np.empty((_BATCH, _AXES), np.float32)
-    for row in range(len(sightings)):
-        person = int(sightings[row, PERSON])
+    for row in range(len(places)):
+        person = int(places[row, PERSON])
         kind = kinds[person]
         if kind < 0 or kind >= len(layout):
             kind = _CHILD  # the least predictable
-        along_speed, across_speed = sightings[row, ALONG_SPEED], sightings[row, ACROSS_SPEED]
-        room = uncertainty[person] if len(uncertainty) else 0.0
-        ends, sides = margins[0] + room, margins[1] + room
-        headway = margins[2] * (sightings[row, ACROSS] < margins[3] and sightings[row, ALONG] > 0)
+        along_speed, across_speed = places[row, ALONG_SPEED], places[row, ACROSS_SPEED]
+        nearer = headway[0] * (places[row, ACROSS] < headway[1] and places[row, ALONG] > 0)
 
         # Someone faster than the model is also tried at each place that they gain on it.
         along_gain = across_gain = 0.0
@@ -78,15 +75,11 @@ def look_up(
         if top > 0:
             along_gain = along_speed - min(max(along_speed, -top), top)
             across_gain = across_speed - min(max(across_speed, -top), top)
-        # A longer car meets people sooner with its front, and later with its rear.
-        both = 2 if ends else 1
-        for attempt in range(both * (_OUTRUN_TRIES if along_gain or across_gain else 1)):
-            time, is_rear = (attempt >> (both - 1)) * _OUTRUN_STEP, attempt & (both - 1)
-            x = sightings[row, ALONG] + along_gain * time
-            y = sightings[row, ACROSS] + across_gain * time
+        for attempt in range(_OUTRUN_TRIES if along_gain or across_gain else 1):
+            x = places[row, ALONG] + along_gain * attempt * _OUTRUN_STEP
+            y = places[row, ACROSS] + across_gain * attempt * _OUTRUN_STEP
             outwards = across_speed if y >= 0 else -across_speed
-            x = x + ends if is_rear else x - min(max(x, -ends), ends + headway)
-            y = max(abs(y) - sides, 0.0)
+            x, y = x - min(max(x, 0.0), nearer), abs(y)
             if (
                 nodes[kind, _ALONG, 0] <= x <= nodes[kind, _ALONG, layout[kind, _ALONG, 0] - 1]
                 and y <= nodes[kind, _ACROSS, layout[kind, _ACROSS, 0] - 1]

@@ -25,9 +25,10 @@ from shields.pedestrian.choice import (
     full_brake_for,
     likely_victim,
     risk_limits,
+    rule_of,
 )
 from shields.pedestrian.lookup import look_up, pack
-from shields.pedestrian.model.penalty import braking_penalties
+from shields.pedestrian.places import possible_places
 from shields.pedestrian.tables import RiskTables
 from shields.road.path_frame import ACROSS, ALONG, PERSON, sight
 
@@ -38,11 +39,9 @@ _REASONS = {
     LEAST_RISK: "no pedal is safe for everyone, above all {}; taking the least total risk",
     SOFTEN: "likely to hit {} whatever the pedal; braking fully to soften the impact",
 }
-_UNSEEN_DRIFT = (0.5, 1.4)  # m/s; the room for what people do during the delay, along and across
 # In a long stop, someone in the lane has time to turn and run at the car.
 _HEADWAYS, _HEADWAY_ABOVE = {"shield": 0.5, "random-walk": 0.0}, 5.0  # s, and m/s
 _LANE_MARGIN = 0.6
-_CERTAIN = np.empty(0)
 _LAYER = "shield"
 _LEAST_REACH = 15.0
 _MOST_REACH = 5000.0
@@ -54,7 +53,7 @@ class PedestrianShield:
     A pedal is safe for a pedestrian when the chance of avoiding them after it is at least
     `threshold` times that of the best pedal or, if not `relative`, at least `threshold` itself.
     `clearance` enlarges the car by so many metres at each end, and at each side.
-    With a `delay` it takes observations of up to that age, and keeps more room.
+    With a `delay` it takes observations of up to that age, and keeps more distance for older ones.
     """
 
     def __init__(
@@ -69,19 +68,14 @@ class PedestrianShield:
         if len(clearance) != 2 or not all(0 <= room <= 20 for room in clearance):
             raise InputError(f"clearance: expected two lengths from 0 to 20 m, got {clearance}")
         self._oldest = max(check_delay(delay), MAX_OBSERVATION_AGE)
-        ends, sides = (
-            float(room + rate * delay) for room, rate in zip(clearance, _UNSEEN_DRIFT, strict=True)
-        )
-        self._clearance = ends, sides
+        self._clearance = float(clearance[0]), float(clearance[1])
         self._tables, self._headway = tables, _HEADWAYS[tables.settings.model]
         self.threshold = (
             _DEFAULT_THRESHOLDS[tables.settings.model] if threshold is None else threshold
         )
         self.relative = relative
         self._packed = pack(tables)
-        car, speeds = tables.car, tables.grids[0].speeds
-        penalties = braking_penalties(car, tables.settings, speeds)
-        self._rule = Rule(np.array(car.pedals), speeds, penalties)
+        car, self._rule = tables.car, rule_of(tables)
         self._body = CarBody(car.length + 2 * clearance[0], car.width + 2 * clearance[1])
         self._top_speed, self._lag = car.top_speed, car.throttle_lag
         self._duration = tables.horizon * car.time_step
@@ -129,7 +123,8 @@ class PedestrianShield:
         return Decision(pedal, requested_pedal, reason, _LAYER, name, requested_risk, applied_risk)
 
     def _choose(self, risks: Floats, observation: Observation, pedal: float) -> Choice:
-        choice = choose(risks, *self._criterion(observation), pedal)
+        rule, speed, threshold, relative = self._criterion(observation)
+        choice = choose(risks, rule[:], speed, threshold, relative, pedal)
         return self._softened(choice, risks, observation, pedal)
 
     def _softened(
@@ -154,17 +149,22 @@ class PedestrianShield:
         # A car that is gaining speed goes on doing so until its throttle has closed.
         speed = float(observation.speed + self._lag * max(observation.acceleration, 0.0))
         reach = min(_LEAST_REACH + speed * self._duration, _MOST_REACH)
-        sightings, doubt = sight(observation, self._body, reach)
+        sightings, doubt = sight(observation, self._body, reach, carry_forward=False)
         if not doubt and observation.speed > self._top_speed:
             doubt = self._doubt_beyond_model(observation, sightings)
         if doubt:
             return np.empty(0), doubt
         kinds = np.ascontiguousarray(observation.pedestrians.kinds, np.int64)
-        room = observation.pedestrians.uncertainty
-        room = _CERTAIN if room is None else np.ascontiguousarray(room, np.float64)
-        actions, headway = len(self._rule.pedals), self._headway * max(speed - _HEADWAY_ABOVE, 0.0)
-        margins = (*self._clearance, headway, self._body.width / 2 + _LANE_MARGIN)
-        return look_up(*self._packed, actions, sightings, kinds, speed, margins, room), ""
+        errors = observation.pedestrians.uncertainty
+        errors = (
+            np.zeros(len(kinds)) if errors is None else np.ascontiguousarray(errors, np.float64)
+        )
+        places = possible_places(sightings, errors, float(observation.age), *self._clearance)
+        headway = (
+            self._headway * max(speed - _HEADWAY_ABOVE, 0.0),
+            self._body.width / 2 + _LANE_MARGIN,
+        )
+        return look_up(*self._packed, len(self._rule.pedals), places, kinds, speed, headway), ""
 
     def _doubt_beyond_model(self, observation: Observation, sightings: Floats) -> str:
         """Too fast for the tables, anyone ahead within the grid, scaled up, is a doubt."""

@@ -66,3 +66,16 @@ def cached_tables(
         lambda: synthesise(car, settings, progress=progress),
         compress=False,
     )
+
+
+def without_comfort(tables: RiskTables) -> RiskTables:
+    """Tables that hold the chance of a collision alone. They only report, so they are coarser."""
+    settings = tables.settings
+    if not (settings.braking_penalty or settings.margin):
+        return tables
+    plain = {"braking_penalty": 0.0, "margin": 0.0, "graded": True, "horizon": tables.horizon}
+    coarser = {
+        "position_step": max(settings.position_step, 0.5),
+        "speed_step": max(settings.speed_step, 1.0),
+    }
+    return cached_tables(tables.car, settings.model_copy(update=plain | coarser))

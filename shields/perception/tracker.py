@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from shields.arrays import Floats, Ints
+from shields.arrays import Flags, Floats, Ints
 from shields.errors import InputError
 from shields.kernels import kernel
 from shields.road.line_of_sight import is_hidden
@@ -23,7 +23,8 @@ from shields.road_users import (
 )
 
 MEMORY = 5.0
-"""For how many seconds someone who went out of sight is remembered."""
+"""For how many seconds a person who went out of sight is remembered."""
+_MEMORIES = (MEMORY, 0.4)  # on a bend, a vehicle's straight course soon leads into our lane
 
 # A row: the columns of `RoadUsers.states` up to the width; the covariance of position and velocity,
 # alike on both axes; the time unseen, and how much of it they moved on; and the usual vx and vy.
@@ -91,7 +92,7 @@ class Tracker:
             self._rows, self._kinds, detected, elapsed, self._variance, complex(sensor), occluders
         )
         users = RoadUsers(names, self._kinds, states)
-        return users if len(known) == count else users.select(known)
+        return users if all(known.tolist()) else users.select(known)
 
     def update(
         self,
@@ -131,7 +132,7 @@ def _filter(
     variance: float,
     sensor: complex,
     occluders: Floats,
-) -> tuple[Ints, Floats]:
+) -> tuple[Flags, Floats]:
     """Who is known, and everyone's state."""
     states = np.zeros((len(rows), 8))
     for index in range(len(rows)):
@@ -140,8 +141,9 @@ def _filter(
         row[_UNSEEN] += dt
         if is_detected:
             row[HEADING:UNCERTAINTY] = found[HEADING:UNCERTAINTY]
-        if row[_UNSEEN] > MEMORY:
+        if row[_UNSEEN] > _MEMORIES[is_box]:
             if not is_detected:
+                row[_UNSEEN] = math.inf
                 continue
             _begin(row, found, variance)
         elif is_detected and variance == 0 and row[_UNSEEN] == dt:
@@ -160,18 +162,19 @@ def _filter(
             row[_VV] += dt * agility
             if is_detected:
                 _correct(row, found[X], found[Y], variance)
+            if is_box and variance > 0:  # wheels roll along the heading; the rest is jitter
+                facing = cmath.rect(1.0, row[HEADING])
+                rolling = (complex(row[VX], row[VY]) / facing).real * facing
+                row[VX], row[VY] = rolling.real, rolling.imag
         moving = _belief_in_motion(row, dt, variance)
         velocity = moving * complex(row[VX], row[VY])
-        if is_box and variance > 0:  # wheels roll along the heading; the rest is the noise's jitter
-            facing = cmath.rect(1.0, row[HEADING])
-            velocity = (velocity / facing).real * facing
         state[:UNCERTAINTY] = row[:UNCERTAINTY]
-        state[VX], state[VY], lag = velocity.real, velocity.imag, moving * _LAG
+        state[VX], state[VY], lag = velocity.real, velocity.imag, 0.0 if is_box else moving * _LAG
         soon = row[_PP] + lag * (2 * row[_PV] + lag * row[_VV])
-        state[UNCERTAINTY] = min(
-            _DEVIATIONS * math.sqrt(soon), _MOST_UNCERTAINTY + 2 * variance**0.5
-        )
-    return np.flatnonzero(rows[:, _UNSEEN] <= MEMORY), states
+        # A vehicle that is not detected keeps to its lane, so its uncertainty does not grow.
+        most = 2 * variance**0.5 + (0.0 if is_box else _MOST_UNCERTAINTY)
+        state[UNCERTAINTY] = min(_DEVIATIONS * math.sqrt(soon), most)
+    return rows[:, _UNSEEN] <= MEMORY, states
 
 
 @kernel
@@ -211,7 +214,10 @@ def _belief_in_motion(row: Floats, dt: float, variance: float) -> float:
     usual += (velocity - usual) * min(dt / _HABIT, 1.0)
     row[_USUAL_X], row[_USUAL_Y] = usual.real, usual.imag
     # An average jitters less, so it counts for more. The jitter grows as the noise's fourth root.
-    evidence = ((abs(velocity) ** 2 + abs(2 * usual) ** 2) / (_JITTER**2 * variance**0.25)) ** 2
+    jitter = _JITTER**2 * variance**0.25
+    if row[_UNSEEN] == 0:  # a newcomer's velocity rests on few detections, and jitters more
+        jitter = max(jitter, _DEVIATIONS * row[_VV])
+    evidence = ((abs(velocity) ** 2 + abs(2 * usual) ** 2) / jitter) ** 2
     return float(evidence / (1 + evidence))
 
 

@@ -2,7 +2,7 @@
 // Users' names reach the page only through textContent, never as markup.
 const episodes = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
-const COLOURS = { none: "#8a94a3", aeb: "#c2410c", shield: "#1f6fb2", "shield+aeb": "#0f8a6c", "random-walk": "#8b5cc7", game: "#b8336a" };
+const COLOURS = { none: "#8a94a3", aeb: "#c2410c", shield: "#1f6fb2", "shield+aeb": "#0f8a6c", "random-walk": "#8b5cc7", game: "#b8336a", "graded-aeb": "#b7791f" };
 const OVERRULED = "#f2b705", COLLISION = "#d11a2a", INK = "#1c2430";
 const PLOT = { left: 36, right: 512, top: 20, bottom: 158 };
 const colourOf = (run) => COLOURS[run.layer] ?? "#7a5c00";
@@ -58,7 +58,7 @@ function drawChart(svg, title, low, high, curves) {
 function listEvents() {
   const events = [
     ...run.interventions.map((span) => [span.from, `${span.from.toFixed(2)}–${span.to.toFixed(2)}`, span.layer, span.lowest.toFixed(2), span.reason]),
-    ...run.collisions.map((hit) => [hit.time, hit.time.toFixed(2), "", "", `collision with ${hit.name} at ${hit.speed.toFixed(1)} m/s`]),
+    ...run.collisions.map((hit) => [hit.time, hit.time.toFixed(2), "", "", `collision with ${hit.name} at ${hit.speed.toFixed(1)} m/s: ${hit.explanation}`]),
   ].sort((one, other) => one[0] - other[0]);
   const body = byId("events").tBodies[0];
   body.replaceChildren();

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from scenarios import SafetyLayers, Scenario, compare, find_scenario, measure, run_episode
-from scenarios.evaluation.metrics import contacts
+from scenarios.episodes.collisions import contacts
 from scenarios.suites.ncap import CASES
 from shields import ROAD_USER_KINDS, Decision, Road
 from tests.builders import Watching, observe, scenario

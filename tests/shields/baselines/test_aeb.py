@@ -3,7 +3,8 @@ import math
 import pytest
 
 from shields import CarBody
-from shields.baselines.aeb import EmergencyBrake, time_to_collision
+from shields.baselines.aeb import EmergencyBrake
+from shields.baselines.time_to_collision import time_to_collision
 from tests.builders import observe
 
 

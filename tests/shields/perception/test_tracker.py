@@ -59,8 +59,10 @@ def test_a_braking_car_is_followed_through_noise_and_never_seems_to_slide():
 def test_an_undetected_car_drives_on_and_one_that_has_left_is_forgotten():
     tracker = Tracker()
     tracker.track(0.0, car_at(0, 0, (10, 0)))
-    unseen = tracker.track(1.0, car_at(np.nan, np.nan), occluders=PARKED)
-    assert (unseen.states[0, 0], unseen.states[0, 7] > 0) == (10, True)
+    unseen = tracker.track(0.3, car_at(np.nan, np.nan), occluders=PARKED)
+    assert unseen.states[0, 0] == 3
+    assert not tracker.track(0.6, car_at(np.nan, np.nan)).names
+    assert tracker.track(0.65, car_at(9, 0)).names
     assert not tracker.track(1.05, RoadUsers()).names
     assert not tracker.track(1.1, car_at(np.nan, np.nan)).names
 

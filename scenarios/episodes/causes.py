@@ -1,0 +1,139 @@
+"""Says why a shielded car ran into someone: which assumption failed, or that the promise did."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from carla_bridge.simulator import TICK
+from scenarios.episodes.collisions import true_states
+from scenarios.formats.trace import Trace
+from shields.guard.check import Ego, is_threat
+from shields.guard.guard import Guard, describe
+from shields.layer import FULL_BRAKE, Observation
+from shields.road.footprints import USER
+from shields.road_users import HEADING, KINDS, UNCERTAINTY, VX, VY, X, Y
+from shields.validity import invalid_input
+
+_SLACK = 1.1  # for rates that are measured from positions
+_WINDOW = 4  # ticks over which they are
+_SAME_SPEED, _SAME_COURSE = 0.3, 0.1  # m/s and rad
+
+
+class _Moment(NamedTuple):
+    """How the guard saw the victim at one tick, under the pedal that was applied."""
+
+    is_seen: bool = False
+    is_threat: bool = False
+    clearance: float = math.inf
+    ego: Ego | None = None
+
+
+def cause_of_collision(
+    trace: Trace,
+    shown: Sequence[Observation],
+    make_guard: Callable[[], Guard],
+    index: int,
+    end: int,
+) -> str:
+    """A fresh guard goes over what the layer was `shown`, and the truth tests its assumptions."""
+    guard, name = make_guard(), (*trace.names, *trace.car_names)[index]
+    pedals = trace["applied_pedal"]
+    moments = [_replay(guard, shown[tick], float(pedals[tick]), name) for tick in range(end)]
+    start = max((tick + 1 for tick, each in enumerate(moments) if not each.is_threat), default=0)
+    threatened = range(start, end)
+    if any(moments[tick].clearance < 0 and pedals[tick] > FULL_BRAKE for tick in threatened):
+        return "promise"
+    clear = [tick for tick in threatened if 0 <= moments[tick].clearance < math.inf]
+    passing = [tick for tick in threatened if moments[tick].clearance == math.inf]
+    if clear or passing:
+        last = max(clear + passing)
+        broken = _broken_assumption(trace, shown[last], moments[last], guard, index, last, end)
+        return broken or ("promise" if last in clear else "passing")
+    if not (start and moments[start - 1].is_seen):
+        return "first sight"
+    states = true_states(trace, index)[start - 1 : end + 1, :VX]
+    return "path" if np.nanmax(np.ptp(states, axis=0), initial=0) < 0.01 else "staying out"
+
+
+def _replay(guard: Guard, seen: Observation, pedal: float, name: str) -> _Moment:
+    if invalid_input(seen, pedal, math.inf):
+        return _Moment()
+    users = seen.road_users
+    scene, ego = guard.look(seen, users), guard.ego(seen, pedal)
+    clearances = guard.check(scene, ego).clearances
+    guard.record(seen, pedal)
+    if name not in users.names:
+        return _Moment()
+    rows = np.flatnonzero(scene[0][:, USER] == users.names.index(name)).tolist()
+    threatens = any(
+        is_threat(describe(scene, row, ego, guard.assume[0]), guard.assume[0]) for row in rows
+    )
+    return _Moment(True, threatens, float(clearances[rows].min(initial=math.inf)), ego)
+
+
+def _broken_assumption(
+    trace: Trace,
+    seen: Observation,
+    moment: _Moment,
+    guard: Guard,
+    index: int,
+    first: int,
+    last: int,
+) -> str:
+    """Between the guard's last all-clear and the collision."""
+    assert moment.ego
+    ours, assume = (trace["x"] + 1j * trace["y"])[first:last], guard.assumptions
+    is_late = (last - 1 - first) * TICK > moment.ego.stopping_time
+    if moment.clearance < math.inf and (
+        is_late or np.abs(np.diff(ours)).sum() > moment.ego.stopping_distance
+    ):
+        return "braking"
+
+    then, name = first - round(seen.age / TICK), (*trace.names, *trace.car_names)[index]
+    believed, states = (
+        seen.road_users.states[seen.road_users.names.index(name)],
+        true_states(trace, index),
+    )
+    places = states[:, X] + 1j * states[:, Y]
+    velocities = np.diff(places, prepend=2 * places[0] - places[1])[then : last + 1] / TICK
+    if abs(places[then] - complex(believed[X], believed[Y])) > believed[UNCERTAINTY] + 0.01 or (
+        abs(velocities[0] - complex(believed[VX], believed[VY])) > _SAME_SPEED
+    ):
+        return "sensing"
+
+    window = min(_WINDOW, len(velocities) - 1)
+    if states.shape[1] <= HEADING:
+        top = max(
+            (assume.adult_speed, assume.elder_speed, assume.child_speed)[
+                KINDS.index(trace.kinds[index])
+            ],
+            abs(velocities[0]),
+        )
+        rates = np.abs(velocities[window:] - velocities[:-window]) / (window * TICK)
+        if (
+            rates.max() > _SLACK * assume.pedestrian_acceleration
+            or np.abs(velocities).max() > _SLACK * top
+        ):
+            return "motion"
+    else:
+        rates = (np.abs(velocities[window:]) - np.abs(velocities[:-window])) / (window * TICK)
+        along_route = velocities / _route_directions(trace, places[then : last + 1])
+        # One that stood can only have started forwards, along the path.
+        turns = np.angle(along_route / (along_route[0] if abs(along_route[0]) > _SAME_SPEED else 1))
+        has_turned = np.any(np.abs(turns[np.abs(velocities) > _SAME_SPEED]) > _SAME_COURSE)
+        if (
+            has_turned
+            or rates.min() < -_SLACK * assume.vehicle_braking
+            or rates.max() > _SLACK * assume.vehicle_acceleration
+        ):
+            return "motion"
+
+    off_route = [abs(trace.route.locate(place.real, place.imag, 0)[2]) for place in ours[[0, -1]]]
+    return "path" if max(off_route) > assume.path_error else ""
+
+
+def _route_directions(trace: Trace, places: Any) -> Any:
+    nearest = np.abs(places[:, None] - trace.route.points[::4] @ (1, 1j)).argmin(axis=1)
+    return np.exp(1j * trace.route.courses[::4][nearest])

@@ -1,0 +1,88 @@
+"""Finds an episode's collisions, and says for each whether our car ran into the other."""
+
+import cmath
+from collections.abc import Callable
+
+import numpy as np
+
+from scenarios.formats.trace import Collision, Trace
+from shields.arrays import Floats, Ints
+from shields.layer import MOVING_SPEED
+from shields.road.boxes import distance_to_box
+from shields.road.contacts import find_contacts, find_crashes
+from shields.road_users import HEADING, UNCERTAINTY, X, Y
+
+CAUSES = {
+    "promise": "the shield broke its promise",
+    "braking": "the car braked less than its model's bound says",
+    "path": "the car left the path that the shield expected",
+    "sensing": "what the shield saw was further off than its stated uncertainty",
+    "motion": "they sped up, braked or turned more than is assumed",
+    "staying out": "they were expected to stay out of the path, and committed too late for a stop",
+    "first sight": "they were already too close for a stop when they were first seen",
+    "passing": "it was too late to stop, and the car then slowed instead of passing ahead of them",
+    "no promise": "this layer makes no promise",
+    "at rest": "they hit the car while it stood",
+    "behind": "they hit the car's rear half",
+}
+
+
+def contacts(trace: Trace) -> tuple[Ints, Floats, Ints]:
+    """For each person: the tick of the collision, its speed, and the tick of the first touch."""
+    poses = np.column_stack([trace["x"], trace["y"], trace["heading"]])
+    speeds = np.ascontiguousarray(trace["speed"])
+    return find_contacts(poses, speeds, trace.people, trace.body.length, trace.body.width)
+
+
+def crashes(trace: Trace) -> Ints:
+    """For each box, the tick of the collision, whether or not our car was moving."""
+    poses = np.column_stack([trace["x"], trace["y"], trace["heading"]])
+    return find_crashes(poses, trace.cars, trace.body.length, trace.body.width)
+
+
+def find_collisions(
+    trace: Trace, cause_of: Callable[[int, int], str] | None = None
+) -> tuple[Collision, ...]:
+    """By time. Where we ran into someone, `cause_of` is given their index and the tick."""
+    (hits, speeds, _), found = contacts(trace), []
+    for index, tick in enumerate([*hits.tolist(), *crashes(trace).tolist()]):
+        if tick < 0:
+            continue
+        is_person = index < len(hits)
+        speed = float(speeds[index] if is_person else trace["speed"][tick])
+        if not (is_person or speed > 0 or trace["speed"][tick - 1] > MOVING_SPEED):
+            cause = "at rest"
+        elif _contact_point(trace, index, tick) < 0:
+            cause = "behind"
+        else:
+            cause = cause_of(index, tick) if cause_of else "no promise"
+        name, time = (*trace.names, *trace.car_names)[index], round(float(trace["t"][tick]), 6)
+        ran_into = cause not in ("at rest", "behind")
+        found.append(
+            Collision(
+                name, trace.kinds[index], time, round(speed, 3), ran_into, cause, CAUSES[cause]
+            )
+        )
+    return tuple(sorted(found, key=lambda collision: collision.time))
+
+
+def true_states(trace: Trace, index: int) -> Floats:
+    """By tick: x and y for a person, and the row of `Cars.states` for anyone else."""
+    people = len(trace.names)
+    return trace.people[:, index] if index < people else trace.cars[:, index - people]
+
+
+def _contact_point(trace: Trace, index: int, tick: int) -> float:
+    """How far ahead of our centre the middle of the contact is."""
+    state, facing = true_states(trace, index)[tick].tolist(), cmath.rect(1, trace["heading"][tick])
+    offset = complex(trace["x"][tick] - state[X], trace["y"][tick] - state[Y])
+    if len(state) <= HEADING:
+        return -(offset / facing).real
+    ahead, left = np.meshgrid(
+        np.linspace(-0.5, 0.5, 31) * trace.body.length, np.linspace(-0.5, 0.5, 9) * trace.body.width
+    )
+    points = offset + facing * (ahead + 1j * left).ravel()
+    gaps = np.array(
+        [distance_to_box(point, *state[HEADING:UNCERTAINTY]) for point in points.tolist()]
+    )
+    return float(ahead.ravel()[gaps <= gaps.min() + 0.01].mean())

@@ -1,0 +1,91 @@
+"""Approaches those who are in our path gently, so that the guard seldom has to act."""
+
+import math
+
+from shields.arrays import Floats
+from shields.driving.comfort import Comfort
+from shields.guard.assumptions import Assumptions
+from shields.guard.check import Ego, Other, time_to_cover
+from shields.guard.guard import Scene, describe, in_path_frame
+from shields.kernels import kernel
+from shields.records import Record
+
+CRAWLING = 0.3
+"""Below this speed, in m/s, a car that has arrived is held."""
+_ARRIVED = 0.6  # m short of its stopping place; twice that keeps a standing car from moving up
+_CLEARING_TIME = 0.5  # s by which someone who crosses must be gone before the guard would act
+_LEAD_BRAKING = 1.0  # m/s²; less may be the sensor's noise
+
+
+@kernel
+def gentlest_limit(
+    scene: Scene,
+    clearances: Floats,
+    numbers: tuple[float, ...],
+    horizon: float,
+    records: tuple[Record, Record],
+) -> tuple[float, int, bool]:
+    """The highest acceleration that suits all threats within `horizon` metres, the row that sets
+    it, and whether the car has arrived behind them."""
+    ego, assume, comfort = Ego(*numbers), records[0][0], records[1][0]
+    limit, strictest, has_arrived = math.inf, -1, False
+    for row in range(len(clearances)):
+        if clearances[row] == math.inf:
+            continue
+        other = describe(scene, row, ego, assume)
+        closing = max(ego.speed - other.along_speed, 1e-9)
+        leaves = time_to_cover(other.way_out + assume.path_error, abs(other.approach), 0.0)
+        if other.near > horizon or leaves + _CLEARING_TIME < clearances[row] / closing:
+            continue
+        lead_braking = -in_path_frame(scene, row, scene[3]).real
+        allowed, spare = _follow(
+            ego, other, lead_braking if lead_braking > _LEAD_BRAKING else 0.0, assume, comfort
+        )
+        if (
+            ego.speed < CRAWLING
+            and other.along_speed < CRAWLING
+            and spare < _ARRIVED * (1 + (ego.speed == 0))
+        ):
+            allowed, has_arrived = min(allowed, 0.0), True
+        if allowed < limit:
+            limit, strictest = allowed, row
+    return limit, strictest, has_arrived
+
+
+@kernel
+def _follow(
+    ego: Ego, other: Other, lead_braking: float, assume: Assumptions, comfort: Comfort
+) -> tuple[float, float]:
+    """The highest acceleration behind this road user, and the distance that is to spare.
+
+    The wanted gap is the guard's, a time gap, and what it takes to shed the closing speed gently.
+    The spare distance beyond it may shrink only in proportion to itself, so it never runs out.
+    """
+    speed, lead, hardest, reaction = (
+        ego.speed,
+        max(other.along_speed, 0.0),
+        ego.deceleration,
+        ego.reaction_time,
+    )
+    gentle, closing = min(comfort.approach_braking, hardest / 2), max(speed - lead, 0.0)
+    coming = ego.stopping_time + other.age + (0.0 if other.is_person else comfort.oncoming_time)
+    gap = other.near - ego.half_length + min(other.along_speed, 0.0) * coming
+    gap -= comfort.pedestrian_gap if other.is_person else comfort.standing_gap
+    time_gap, softer = (
+        reaction + (comfort.pedestrian_time_gap if other.is_person else comfort.time_gap),
+        1 / gentle - 1 / hardest,
+    )
+    emergency = max(speed**2 / (2 * hardest) - lead**2 / (2 * assume.vehicle_braking), 0.0)
+    spare = gap - speed * time_gap - emergency - closing**2 * softer / 2
+    shrinking = speed - lead + lead_braking * (lead / assume.vehicle_braking + closing * softer)
+    allowed = (comfort.urgency * spare - shrinking) / (
+        time_gap + speed / hardest + closing * softer
+    )
+
+    # After a cut-in or a late sighting, the wanted gap comes back slowly: brake as hard as it
+    # takes to keep the standing gap, and no harder.
+    room = max(gap + comfort.standing_gap / 4 - closing * reaction, 0.1)
+    needed = closing**2 / (2 * room) + lead_braking
+    if lead_braking > 0 and closing * lead < 2 * room * lead_braking:  # it stands before we meet it
+        needed = speed**2 / (2 * room + lead**2 / lead_braking)
+    return max(allowed, -max(needed, 1.1 * gentle)), spare

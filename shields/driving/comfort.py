@@ -1,0 +1,39 @@
+"""Every constant of anticipation. None of them bears on the guard's promise."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Comfort:
+    """In metres and seconds. `benchmarks/ablation.py` tries the shield without each."""
+
+    threshold: float = 0.997
+    """Of the pedestrian shield, unless the user gives one. Alone, that needs a stricter one."""
+    hardest_braking: float = 2.5
+    """For a person who is neither in our path nor committed to it."""
+    build_up: float = 6.0
+    """How fast that braking may grow, in m/s³. A false alarm of a few ticks is then hardly felt."""
+    approach_braking: float = 1.8
+    """Towards someone who is in the path; at most half of what the brakes can do."""
+    standing_gap: float = 2.0
+    """Behind a vehicle that stands."""
+    pedestrian_gap: float = 0.6
+    """Before a person who stands."""
+    time_gap: float = 0.3
+    """What is kept to a vehicle ahead, beyond the guard's own distance."""
+    pedestrian_time_gap: float = 0.3
+    """The same to a person."""
+    oncoming_time: float = 2.0
+    """A vehicle that comes towards us in our path is left the room to go on for so long."""
+    urgency: float = 0.7
+    """The share of the spare distance that the car may use up in a second."""
+
+    walking_pace: float = 4.5
+    """Up to this speed, anyone may wander into our path, unless a kerb is between."""
+    passing_gap: float = 0.4
+    passing_time: float = 0.07
+    """Above it, only those may who come closer to our side than this gap plus speed × time."""
+    sway: float = 0.4
+    """A usual speed towards the path up to this is the sway of someone who walks along it."""
+    setting_off: float = 1.1
+    """Someone whose acceleration will soon give them this speed towards it is not swaying."""

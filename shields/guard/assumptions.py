@@ -1,0 +1,55 @@
+"""All that the guard takes for granted. docs/shield.md derives its promise from these."""
+
+import math
+from dataclasses import dataclass, fields
+
+from shields.errors import InputError
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """In metres and seconds. Beside these, the car brakes as hard as its model's bound says, and
+    what it sees is no older than `Observation.age` and within its stated uncertainty.
+
+    >>> cautious = Assumptions(pedestrian_stopping=1.0, path_error=0.3)
+    """
+
+    path_error: float = 0.1
+    """How far the car may stray to either side of its path."""
+    stopping_margin: float = 0.2
+    """What must be left between the car and someone ahead after an emergency stop."""
+
+    vehicle_braking: float = 10.0
+    """The hardest that a vehicle or cyclist in our path brakes. They never start backwards."""
+    vehicle_acceleration: float = 3.0
+    """The hardest that one who comes towards us or our path speeds up."""
+
+    pedestrian_acceleration: float = 2.5
+    """A person in our path may stop, turn and come towards us at this rate."""
+    adult_speed: float = 3.0
+    elder_speed: float = 1.5
+    child_speed: float = 4.0
+    """Each kind's top speed, unless the person is seen to be faster."""
+
+    pedestrian_stopping: float = 1.5
+    """Someone outside our path is expected to stay out while they can still stop short of it at
+    this deceleration. Past that point they are *committed*."""
+    drift_stopping: float = 1.0
+    """The same for the sideways speed of a vehicle that drives beside our path."""
+    cross_traffic_stopping: float = 4.0
+    """The same for a vehicle that crosses it."""
+    priority_time: float = 3.0
+    """Oncoming traffic has the right of way when we turn across it. It is not expected to stop, and
+    is committed from so many seconds before it reaches our path."""
+
+    dart_acceleration: float = 1.2
+    dart_time: float = 0.5
+    """A person who speeds up towards our path at over `dart_acceleration` is judged by where,
+    and how fast, they will be after this time."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value, may_be_zero = getattr(self, field.name), not field.name.endswith(("ing", "ion"))
+            if not (0 <= value < math.inf and (value > 0 or may_be_zero)):
+                least = "0 or more" if may_be_zero else "more than 0"
+                raise InputError(f"assumptions: {field.name}: expected {least}, got {value}")

@@ -1,0 +1,173 @@
+"""The guard: a pedal passes if, after one tick of it, full braking still stops short of everyone.
+
+Everything is measured along and across our path. docs/shield.md has the proof.
+"""
+
+import math
+from typing import NamedTuple
+
+from shields.guard.assumptions import Assumptions
+from shields.kernels import kernel
+
+
+class Ego(NamedTuple):
+    """Our car, under the pedal that is being checked."""
+
+    half_length: float
+    half_width: float
+    speed: float
+    acceleration: float
+    """The least that it has while it keeps this pedal."""
+    peak_speed: float
+    deceleration: float
+    reaction_time: float
+    stopping_time: float
+    stopping_distance: float
+    """These five bound the stop that follows one tick of this pedal."""
+    shortest_stop: float
+    """No braking can stop it in less than this distance."""
+
+
+class Other(NamedTuple):
+    """One road user as they were seen `age` seconds ago, enlarged by their uncertainty."""
+
+    near: float
+    far: float
+    """Their two ends along the path, from our centre."""
+    gap: float
+    """From their edge to the side of our path; negative inside it."""
+    way_out: float
+    """How far they must move sideways, the way that they do, to be clear of the path."""
+    along_speed: float
+    approach: float
+    """Their speed towards the path's centre line."""
+    approach_acceleration: float
+    top_speed: float
+    """For a person; 0 for a vehicle, a cyclist or an obstacle."""
+    is_person: bool
+    has_priority: bool
+    age: float
+
+
+@kernel
+def is_threat(other: Other, assume: Assumptions) -> bool:
+    """Nobody who is wholly behind our centre is one, as our front half cannot reach them."""
+    return other.far + max(other.along_speed, 0.0) * other.age >= 0 and has_committed(other, assume)
+
+
+@kernel
+def has_committed(other: Other, assume: Assumptions) -> bool:
+    """Whether they are in our path, or can no longer be expected to stop short of it."""
+    approach, gap = max(other.approach, 0.0), _gap_now(other)
+    if not other.is_person:
+        stopping = max(assume.drift_stopping, assume.cross_traffic_stopping * _sine(other))
+    else:
+        stopping = assume.pedestrian_stopping
+        if other.approach_acceleration > assume.dart_acceleration:
+            soon = approach + assume.dart_time * other.approach_acceleration
+            soon = max(approach, min(soon, other.top_speed))
+            approach, gap = soon, gap - assume.dart_time * (approach + soon) / 2
+    reach = max(approach**2 / (2 * stopping), approach * assume.priority_time * other.has_priority)
+    return gap <= assume.path_error + reach
+
+
+@kernel
+def clearance(ego: Ego, other: Other, assume: Assumptions) -> float:
+    """The least distance that is left ahead of our bumper during the stop, less the margin."""
+    ours, time = ego.stopping_distance, ego.stopping_time + other.age
+    ahead = other.near - ego.half_length - assume.stopping_margin
+    if other.is_person:
+        towards = _travel(-other.along_speed, assume.pedestrian_acceleration, time, other.top_speed)
+        return ahead - max(towards, 0.0) - ours
+
+    # A vehicle that is too fast to stop within our path matters only until it has left it.
+    leaves = time_to_cover(
+        other.way_out + assume.path_error,
+        abs(other.approach),
+        -assume.vehicle_braking * _sine(other),
+    )
+    ours, time = min(ours, ego.peak_speed * leaves), min(time, leaves + other.age)
+    if other.along_speed < 0:
+        push = assume.vehicle_acceleration * math.sqrt(1 - _sine(other) ** 2)
+        return ahead - _travel(-other.along_speed, push, time, math.inf) - ours
+    # It brakes harder than we can, so we are closest either as it enters our path or at the end.
+    enters = _time_to_enter(other, assume)
+    at_entry = _braking_travel(other.along_speed, assume.vehicle_braking, enters) - min(
+        ours, ego.peak_speed * enters
+    )
+    return ahead + min(
+        at_entry, _braking_travel(other.along_speed, assume.vehicle_braking, leaves) - ours
+    )
+
+
+@kernel
+def passes_first(ego: Ego, other: Other, assume: Assumptions) -> bool:
+    """Whether it is too late to stop short of them, but the car gets by before they arrive.
+
+    Braking would then only leave it standing in their way.
+    """
+    theirs = max(other.along_speed, 0.0) ** 2 / (2 * assume.vehicle_braking)
+    if ego.shortest_stop <= other.near - ego.half_length + theirs:
+        return False
+    far, closing = (
+        other.far + max(other.along_speed, 0.0) * other.age,
+        ego.speed - max(other.along_speed, 0.0),
+    )
+    hurry = (
+        assume.pedestrian_acceleration
+        if other.is_person
+        else assume.vehicle_acceleration * math.sqrt(1 - _sine(other) ** 2)
+    )
+    front_half = time_to_cover(far, closing, ego.acceleration - hurry)
+    whole_car = time_to_cover(far + ego.half_length, closing, ego.acceleration)
+    return front_half < _time_to_enter(other, assume) and whole_car * max(
+        other.approach, 0.0
+    ) < _gap_now(other)
+
+
+@kernel
+def _gap_now(other: Other) -> float:
+    """Since they were seen, they are taken to have come closer, but not to have left."""
+    return other.gap - max(other.approach, 0.0) * other.age
+
+
+@kernel
+def _time_to_enter(other: Other, assume: Assumptions) -> float:
+    """The soonest that they can be in our path."""
+    push = (
+        assume.pedestrian_acceleration
+        if other.is_person
+        else max(assume.drift_stopping, assume.vehicle_acceleration * _sine(other))
+    )
+    return max(
+        time_to_cover(other.gap - assume.path_error, max(other.approach, 0.0), push) - other.age,
+        0.0,
+    )
+
+
+@kernel
+def _sine(other: Other) -> float:
+    """Of the angle between their course and our path."""
+    return min(abs(other.approach) / max(math.hypot(other.approach, other.along_speed), 1e-9), 1.0)
+
+
+@kernel
+def time_to_cover(distance: float, speed: float, acceleration: float) -> float:
+    """Infinite if the motion never gets there."""
+    square = speed**2 + 2 * acceleration * distance
+    if distance <= 0 or square < 0 or speed + math.sqrt(square) <= 0:
+        return 0.0 if distance <= 0 else math.inf
+    return 2 * distance / (speed + math.sqrt(square))
+
+
+@kernel
+def _travel(speed: float, acceleration: float, time: float, top_speed: float) -> float:
+    """How far someone gets who speeds up until they reach their top speed."""
+    pushing = min(max(top_speed - speed, 0.0) / acceleration, time) if acceleration > 0 else 0.0
+    return speed * time + acceleration * pushing * (time - pushing / 2)
+
+
+@kernel
+def _braking_travel(speed: float, braking: float, time: float) -> float:
+    time = min(time, speed / braking)
+    return time * (speed - braking * time / 2)

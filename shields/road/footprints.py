@@ -1,0 +1,175 @@
+"""Measures each road user's outline along and across the corridors that the car may sweep."""
+
+import cmath
+import math
+
+import numpy as np
+
+from shields.arrays import Floats, Ints
+from shields.kernels import kernel
+from shields.layer import CarBody, Observation
+from shields.road import path_frame
+from shields.road.corridor import (
+    NO_PATH,
+    add_tangents_and_swing,
+    empty_corridor,
+    follow_arc,
+    follow_path,
+    measure_near,
+)
+from shields.road.path_frame import project
+from shields.road.steering import STYLES, steer_along
+from shields.road_users import (
+    CYCLIST,
+    HEADING,
+    LENGTH,
+    PEDESTRIAN_RADIUS,
+    VX,
+    VY,
+    WIDTH,
+    RoadUsers,
+    X,
+    Y,
+)
+
+USER, NEAR, FAR, INNER, OUTER, ALONG_SPEED, APPROACH, SIDE, TANGENT_X, TANGENT_Y = range(10)
+"""The columns of a footprint.
+
+NEAR and FAR are its ends along the corridor, from our centre. INNER and OUTER are its edges, from
+the centre line towards its own SIDE (1 is left), so INNER is negative once it has crossed the line.
+APPROACH is its speed towards the line. The tangent is the corridor's direction there.
+"""
+
+_COLUMNS = 10
+_OUTLINE_STEP = 2.0  # m between the points of a box's outline
+_CROSSING = (
+    0.35  # the sine of the least angle at which a vehicle crosses, and does not follow, the path
+)
+_FURTHEST_CROSSING = 200.0
+
+
+def footprints(observation: Observation, users: RoadUsers, body: CarBody, reach: float) -> Floats:
+    """One row for each corridor and each time that it passes someone, as they were seen.
+
+    A driver who may leave the path has a corridor for each style of steering along it.
+    """
+    seen = observation
+    return _footprints(
+        users.kinds,
+        np.ascontiguousarray(users.states, np.float64),
+        NO_PATH if seen.path is None else np.ascontiguousarray(seen.path, np.float64),
+        (float(seen.x), float(seen.y), float(seen.heading)),
+        float(seen.speed),
+        float(seen.curvature),
+        bool(seen.may_leave_path),
+        float(body.length),
+        float(reach),
+    )
+
+
+@kernel
+def _footprints(
+    kinds: Ints,
+    states: Floats,
+    path: Floats,
+    pose: tuple[float, float, float],
+    speed: float,
+    curvature: float,
+    may_leave_path: bool,
+    length: float,
+    reach: float,
+) -> Floats:
+    (x, y, heading), (plan, spacing) = pose, empty_corridor(reach)
+    is_on_path = follow_path(plan, path, x, y, heading, spacing, may_leave_path)
+    if not is_on_path:
+        follow_arc(plan, x, y, heading, curvature, spacing)
+    if not (is_on_path and may_leave_path):
+        return _along(plan, kinds, states, heading, length, spacing)
+    rows = np.empty((0, _COLUMNS))
+    for style in range(len(STYLES)):
+        corridor = np.zeros_like(plan)
+        steer_along(corridor, plan, style, pose, speed, curvature, spacing)
+        rows = np.concatenate((rows, _along(corridor, kinds, states, heading, length, spacing)))
+    return rows
+
+
+@kernel
+def _along(
+    corridor: Floats, kinds: Ints, states: Floats, heading: float, length: float, spacing: float
+) -> Floats:
+    add_tangents_and_swing(corridor, heading, length, spacing)
+    passes = project(corridor, states, 0.0, heading, spacing)
+    rows = np.empty((len(passes), _COLUMNS))
+    for index in range(len(passes)):
+        user, along = int(passes[index, path_frame.PERSON]), passes[index, path_frame.ALONG]
+        row, state, is_box = rows[index], states[user], kinds[user] >= CYCLIST
+        row[USER] = user
+        _measure(row, corridor, along, state, 0.0, is_box, heading, spacing)
+        if (
+            is_box
+            and row[INNER] > 0
+            and row[APPROACH] > _CROSSING * math.hypot(state[VX], state[VY])
+        ):
+            _measure_at_crossing(row, corridor, along, state, heading, spacing)
+    return rows
+
+
+@kernel
+def _measure(
+    row: Floats,
+    corridor: Floats,
+    along: float,
+    state: Floats,
+    time: float,
+    is_box: bool,
+    heading: float,
+    spacing: float,
+) -> None:
+    """Fills in the row from where the road user will be after `time`, going straight on."""
+    velocity = complex(state[VX], state[VY])
+    centre = complex(state[X], state[Y]) + velocity * time
+    along, left, swing, tangent = measure_near(corridor, along, centre, heading, spacing)
+    side, relative = 1.0 if left >= 0 else -1.0, velocity * tangent.conjugate()
+    radius = 0.0 if is_box else PEDESTRIAN_RADIUS
+    near, far, inner, outer = (
+        along - radius,
+        along + radius,
+        abs(left) - swing - radius,
+        abs(left) + swing + radius,
+    )
+    if is_box:
+        facing, steps = (
+            cmath.rect(1.0, state[HEADING]),
+            min(math.ceil(state[LENGTH] / _OUTLINE_STEP), 20),
+        )
+        for step in range(steps + 1):
+            for half_width in (-state[WIDTH] / 2, state[WIDTH] / 2):
+                place = centre + facing * complex(
+                    (step / max(steps, 1) - 0.5) * state[LENGTH], half_width
+                )
+                station, left, swing, _ = measure_near(corridor, along, place, heading, spacing)
+                near, far = min(near, station), max(far, station)
+                inner, outer = min(inner, side * left - swing), max(outer, side * left + swing)
+    row[ALONG_SPEED], row[APPROACH], row[SIDE] = relative.real, -side * relative.imag, side
+    row[TANGENT_X], row[TANGENT_Y] = tangent.real, tangent.imag
+    row[NEAR], row[FAR] = near - time * row[ALONG_SPEED], far - time * row[ALONG_SPEED]
+    row[INNER], row[OUTER] = inner + time * row[APPROACH], outer + time * row[APPROACH]
+
+
+@kernel
+def _measure_at_crossing(
+    row: Floats, corridor: Floats, along: float, state: Floats, heading: float, spacing: float
+) -> None:
+    """On a bend, a vehicle meets the path elsewhere than where it is nearest now, or not at all."""
+    trial, time, speed = row.copy(), 0.0, math.hypot(state[VX], state[VY])
+    for _ in range(6):
+        to_go = trial[INNER] - time * trial[APPROACH]
+        if to_go < 1.0:  # within any car's half width
+            row[:] = trial
+            return
+        time += min(to_go - 0.9, 1e3) / max(trial[APPROACH], 1e-9)
+        if time * speed > _FURTHEST_CROSSING:
+            break
+        _measure(trial, corridor, along, state, time, True, heading, spacing)
+        along = trial[NEAR] + time * trial[ALONG_SPEED]
+    row[APPROACH] = 0.0

@@ -1,0 +1,74 @@
+"""Where a driver who steers freely may take the car, given the path that they mean to follow."""
+
+import cmath
+import math
+
+from shields.arrays import Floats
+from shields.kernels import kernel
+from shields.road.corridor import X, Y
+
+# Drivers aim at a point of the path some way ahead; the further, the more they cut a corner. Each
+# style has that distance at a standstill in m, its growth with the speed in s, and how much harder
+# than on a circle through the point the driver steers. The last is like CARLA's agents.
+STYLES = ((2.0, 0.15, 1.0), (3.0, 0.4, 1.5), (4.0, 0.6, 3.0))
+_STEERING_TIME = 0.2  # s that the wheel takes to follow
+_TIGHTEST = 0.25  # 1/m
+_STRAYING, _PERSISTENCE = 0.02, 1.0  # 1/m beyond all styles; s for which such steering is held
+
+
+@kernel
+def steer_along(
+    corridor: Floats,
+    plan: Floats,
+    style: int,
+    pose: tuple[float, float, float],
+    speed: float,
+    curvature: float,
+    spacing: float,
+) -> None:
+    """Fills in the corridor of a driver with this style, from the car's pose and steering."""
+    place, course, nearest = complex(pose[0], pose[1]), pose[2], 0
+    lowest, highest = math.inf, -math.inf
+    for each in STYLES:
+        wanted = _wanted_curvature(plan, 0, place, course, each, speed, spacing)
+        lowest, highest = min(lowest, wanted), max(highest, wanted)
+    # Steering that no style explains is a driver leaving the path, so one corridor keeps to it.
+    is_straying = style == 0 and not lowest - _STRAYING < curvature < highest + _STRAYING
+    held = (2 + _PERSISTENCE * speed) * is_straying
+    follows = -math.expm1(-spacing / (_STEERING_TIME * speed + 1e-9))
+    for point in range(len(corridor)):
+        corridor[point, X], corridor[point, Y] = place.real, place.imag
+        while nearest + 1 < len(plan) and abs(_point(plan, nearest + 1) - place) <= abs(
+            _point(plan, nearest) - place
+        ):
+            nearest += 1
+        if point * spacing >= held:
+            wanted = _wanted_curvature(plan, nearest, place, course, STYLES[style], speed, spacing)
+            curvature += follows * (wanted - curvature)
+        place += cmath.rect(spacing, course + curvature * spacing / 2)
+        course += curvature * spacing
+
+
+@kernel
+def _wanted_curvature(
+    plan: Floats,
+    nearest: int,
+    place: complex,
+    course: float,
+    style: tuple[float, float, float],
+    speed: float,
+    spacing: float,
+) -> float:
+    # With less than a few points to go, the corridor's steps would overshoot the aim.
+    distance, last = max(style[0] + style[1] * speed, 2 * style[2] * spacing), len(plan) - 1
+    aim = min(nearest + round(distance / spacing), last)
+    to_aim = _point(plan, aim) - place
+    if aim == last:  # the plan runs straight on
+        to_aim += (_point(plan, last) - _point(plan, last - 1)) * distance / spacing
+    error = cmath.phase(to_aim * cmath.rect(1.0, -course))
+    return min(max(style[2] * 2 * error / max(abs(to_aim), spacing), -_TIGHTEST), _TIGHTEST)
+
+
+@kernel
+def _point(plan: Floats, index: int) -> complex:
+    return complex(plan[index, X], plan[index, Y])
