@@ -1,7 +1,7 @@
 """The shield against its targets on the `street` suite. Seeds below 1,000,000 are for tuning.
 
 A crash counts as avoidable if a driver who brakes fully 0.1 s after the other is seen to be
-committed touches nobody. That moment is worked out here from the true tracks, without the guard.
+committed touches nobody. That moment is worked out from the true tracks, without the guard.
 """
 
 import argparse
@@ -18,6 +18,7 @@ import numpy as np
 from carla_bridge import HeadlessSimulator
 from fmu_abstraction import ReferenceCar, VehicleFmu, cached_model
 from scenarios import SafetyLayers, ScenarioSource, measure, run_episode
+from scenarios.evaluation.commitment import REACTION_TIME, committed_since
 from scenarios.suites.street import DANGEROUS, ORDINARY, street
 from shields import Decision
 
@@ -37,30 +38,6 @@ class BrakesFrom:
 
     def decide(self, observation, pedal):
         return Decision(-1.0 if observation.time > self.time - 1e-6 else pedal, pedal)
-
-
-def commitment(trace):
-    """When the only road user is first in the car's path, or can no longer stop short of it."""
-    is_person = bool(trace.names)
-    states = (trace.people if is_person else trace.cars)[:, 0]
-    places, driven = states[:, 0] + 1j * states[:, 1], trace["x"] + 1j * trace["y"]
-    route = trace.route.points[::4] @ (1, 1j)
-    nearest = np.abs(places[:, None] - route).argmin(axis=1)
-    tangents = np.exp(1j * trace.route.courses[::4][nearest])
-    left = ((places - route[nearest]) / tangents).imag
-    velocities = np.gradient(places, 0.05) / tangents
-    approach = np.maximum(-np.sign(left) * velocities.imag, 0)
-    if is_person:
-        half, stopping = 0.3, 1.5
-    else:
-        facing = np.exp(1j * states[:, 4]) / tangents
-        half = (abs(facing.imag) * states[:, 5] + abs(facing.real) * states[:, 6]) / 2
-        stopping = np.maximum(1.0, 4 * approach / np.maximum(abs(velocities), 1e-9))
-    gap = abs(left) - half - trace.body.width / 2
-    is_committed = (gap <= approach**2 / (2 * stopping)) & (
-        ((places - driven) / tangents).real > -half
-    )
-    return trace["t"][is_committed.argmax()] if is_committed.any() else math.inf
 
 
 def distance_from_path(trace):
@@ -101,7 +78,8 @@ def drive(name, seed, layer, car, delay, noise):
                 (d.pedal for d in trace.decisions if d.reason), default=0
             )
     elif hits:
-        braking = measure(under(BrakesFrom(commitment(under(BrakesFrom(math.inf))) + delay + 0.1)))
+        since = committed_since(trace, 0, trace.collisions[0].time)
+        braking = measure(under(BrakesFrom(since + delay + REACTION_TIME)))
         found["avoidable"] = not braking["people_hit"] + braking["cars_hit"]
     if name == "stopped_vehicle" and measure(under(BrakesFrom(math.inf)))["cars_hit"]:
         x, y, *_, length, _ = trace.cars[0, 0]

@@ -80,19 +80,26 @@ def falsify(
     ] = None,
     output: Folder = Path("falsified"),
     safety: Safety = "shield",
-    kind: KindName = "adult",
-    budget: Annotated[int, typer.Option(min=1, max=100_000, help="How many walks to try.")] = 1000,
+    kind: Annotated[
+        str, typer.Option(help="adult, elder, child, cyclist, motorcycle, car, truck or obstacle.")
+    ] = "adult",
+    budget: Annotated[
+        int, typer.Option(min=1, max=100_000, help="How many courses to try.")
+    ] = 1000,
     keep: Annotated[int, typer.Option(min=1, help="Scenario files to save per verdict.")] = 5,
     seed: Seed = 0,
     as_json: Json = False,
     fail_on_collision: FailOnCollision = False,
 ) -> None:
-    """Search for a plausible walk that makes a safety layer fail."""
+    """Search for a plausible course of one road user that makes a safety layer fail."""
     from scenarios import find_driver
     from scenarios.evaluation import falsifier
     from scenarios.suites.catalogue import single
+    from shields import ROAD_USER_KINDS, InputError
+    from shields.storage.documents import suggest
 
-    chosen_kind = parse_kind(kind)
+    if kind not in ROAD_USER_KINDS:
+        raise InputError(f"--kind: unknown kind '{kind}'; {suggest(kind, ROAD_USER_KINDS)}")
     _check_unused(output)
     with options.prepare(scenario or "valet", [safety]) as ready:
         straight = single(falsifier.DEFAULT_SCENE).perceived(options.noise, options.dropout)
@@ -107,11 +114,12 @@ def falsify(
             findings = falsifier.falsify(
                 trial,
                 scene,
-                kind=chosen_kind,
+                kind=kind,
                 budget=budget,
                 seed=seed,
                 progress=ready.bars("Searching"),
             )
+    breaches = sum(found.is_breach for found in findings)
     counts, saved = Counter[str](), []
     for found in findings:
         counts[found.verdict] += 1
@@ -123,6 +131,7 @@ def falsify(
             about = {
                 "verdict": found.verdict,
                 "avoidable_at_first_sight": found.verdict != "unavoidable",
+                "breach": found.is_breach,
             }
             replay = options.command(str(path), safety, 0)
             saved.append(
@@ -130,14 +139,22 @@ def falsify(
             )
     if as_json:
         print_json(
-            {"walks": budget, **{str(v): counts[v] for v in falsifier.VERDICTS}, "saved": saved}
+            {
+                "walks": budget,
+                **{str(v): counts[v] for v in falsifier.VERDICTS},
+                "breaches": breaches,
+                "saved": saved,
+            }
         )
     else:
-        rows = [
+        rows: list[tuple[str, ...]] = [
             (verdict, str(counts[verdict]), text) for verdict, text in falsifier.VERDICTS.items()
         ]
+        rows.append(
+            ("breaches", str(breaches), "of these: avoidable by full braking once committed")
+        )
         print_table(
-            f"'{safety}' against {budget:,} walks", ("Verdict", "Collisions", "Meaning"), rows
+            f"'{safety}' against {budget:,} courses", ("Verdict", "Collisions", "Meaning"), rows
         )
         print("", *(each["replay"] for each in saved), sep="\n")
     if fail_on_collision and findings:

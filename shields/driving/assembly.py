@@ -280,7 +280,7 @@ class LayerFactory:
 
     def _guard(self, body: CarBody, warned: set[str]) -> Guard:
         monitor = BrakeMonitor(self.car, self._pedal_map, warned)
-        return Guard(self.car, body, self._assumptions or Assumptions(), monitor)
+        return Guard(self.car, body, self._assumptions or Assumptions(), self._delay, monitor)
 
     def _wary(self, layer: SafetyLayer, body: CarBody) -> SafetyLayer:
         return BlindSpots(layer, body) if self._blind_spots else layer

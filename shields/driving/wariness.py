@@ -191,7 +191,7 @@ def _places_to_watch(
             )
             count += 1
     places = possible_places(
-        watched[:count], states[:, UNCERTAINTY], age, clearance[0], clearance[1]
+        watched[:count], states[:, UNCERTAINTY], age, UNSEEN_DRIFT, clearance[0], clearance[1]
     )
     users = places[:, PERSON].astype(np.int64)
     for row in range(len(places)):  # each place is an instance of its own

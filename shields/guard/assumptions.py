@@ -9,13 +9,15 @@ from shields.errors import InputError
 @dataclass(frozen=True)
 class Assumptions:
     """In metres and seconds. Beside these, the car brakes as hard as its model's bound says, and
-    what it sees is no older than `Observation.age` and within its stated uncertainty.
+    what it sees is no older than the delay and within its stated uncertainty.
 
     >>> cautious = Assumptions(pedestrian_stopping=1.0, path_error=0.3)
     """
 
     path_error: float = 0.1
     """How far the car may stray to either side of its path."""
+    pedestrian_margin: float = 0.35
+    """A person who is closer than this to the side of our path counts as in it."""
     stopping_margin: float = 0.2
     """What must be left between the car and someone ahead after an emergency stop."""
 

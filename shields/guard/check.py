@@ -68,7 +68,7 @@ def has_committed(other: Other, assume: Assumptions) -> bool:
             soon = max(approach, min(soon, other.top_speed))
             approach, gap = soon, gap - assume.dart_time * (approach + soon) / 2
     reach = max(approach**2 / (2 * stopping), approach * assume.priority_time * other.has_priority)
-    return gap <= assume.path_error + reach
+    return gap <= max(assume.path_error + reach, assume.pedestrian_margin * other.is_person)
 
 
 @kernel

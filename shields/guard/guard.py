@@ -33,7 +33,7 @@ from shields.road_users import CYCLIST, UNCERTAINTY, VX, VY, RoadUsers
 
 Scene = tuple[Floats, Ints, Floats, Vectors, Vectors, float, float]
 """The footprints; the road users' kinds, states, accelerations, and velocities less their usual
-ones; our heading; and the observation's age."""
+ones; our heading; and how old the observation may be."""
 
 _LEAST_REACH, _REACH_TIME, _MOST_REACH = 15.0, 5.0, 3000.0  # m, s and m
 _MODEL_ERROR = 1.15  # the car may brake so much harder than its model says
@@ -57,9 +57,14 @@ class Guard:
     """Call `look` and `check` for each observation, and `record` with the pedal that is applied."""
 
     def __init__(
-        self, car: CarModel, body: CarBody, assumptions: Assumptions, monitor: BrakeMonitor
+        self,
+        car: CarModel,
+        body: CarBody,
+        assumptions: Assumptions,
+        delay: float,
+        monitor: BrakeMonitor,
     ) -> None:
-        self.car, self.body, self.assumptions = car, body, assumptions
+        self.car, self.body, self.assumptions, self._delay = car, body, assumptions, delay
         self.assume = as_record(assumptions)
         self.reach = 0.0
         """How far the path was followed at the last `look`. Beyond, it is taken to run straight."""
@@ -69,8 +74,12 @@ class Guard:
     def look(self, seen: Observation, users: RoadUsers) -> Scene:
         if (elapsed := seen.time - self._time) != 0:  # the next tick is taken to be like the last
             self._tick = elapsed if TICK < elapsed <= self.car.time_step else TICK
-        self._time, speed, age = seen.time, min(seen.speed, _MOST_REACH), float(seen.age)
-        accelerations, unusual = self._trends.update(seen.time - age, users)
+        self._time, speed, age = (
+            seen.time,
+            min(seen.speed, _MOST_REACH),
+            float(max(seen.age, self._delay)),
+        )
+        accelerations, unusual = self._trends.update(seen.time - seen.age, users)
         stop = plan_stop(self._monitor.bound, 0.0, self._tick, speed, 0.0, seen.slope)
         self.reach = min(_LEAST_REACH + _REACH_TIME * speed + 2 * stop.distance, _MOST_REACH)
         prints = footprints(seen, users, self.body, self.reach)

@@ -16,11 +16,12 @@ _RUNG, _GROWTH, _FURTHEST = 0.1, 1.25, 100.0  # in m or s; the higher rungs are 
 
 @kernel
 def possible_places(
-    seen: Floats, uncertainty: Floats, age: float, ends: float, sides: float
+    seen: Floats, uncertainty: Floats, age: float, drift: float, ends: float, sides: float
 ) -> Floats:
     """Rows like those `seen`: where each person was, and where they may be by now.
 
-    The car is longer than its model's by `ends` at each end, and wider by `sides` at each side.
+    They stray at `drift` m/s. The car is longer than its model's by `ends` at each end, and wider
+    by `sides` at each side.
     """
     count, ages = 0, _rungs(age)
     for row in range(len(seen)):
@@ -40,7 +41,7 @@ def possible_places(
             )
             outwards, error = across_speed if across >= 0 else -across_speed, 0.0
             for _ in range(_rungs(uncertainty[int(person)])):
-                radius = error + UNSEEN_DRIFT * time
+                radius = error + drift * time
                 nearer, reach = max(abs(across) - sides - radius, 0.0), ends + radius
                 # They may meet our front sooner, and our rear later.
                 places[count] = (
@@ -58,9 +59,9 @@ def possible_places(
 
 @inlined_kernel
 def _rungs(height: float) -> int:
-    """How many there are, from 0 to the one that is nearest to this height."""
+    """How many there are, from 0 to the one that reaches this height."""
     count, rung = 1, 0.0
-    while (rung + _next_rung(rung)) / 2 < min(height, _FURTHEST):
+    while rung < min(height, _FURTHEST) - 1e-6:
         count, rung = count + 1, _next_rung(rung)
     return count
 

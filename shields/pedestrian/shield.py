@@ -28,7 +28,7 @@ from shields.pedestrian.choice import (
     rule_of,
 )
 from shields.pedestrian.lookup import look_up, pack
-from shields.pedestrian.places import possible_places
+from shields.pedestrian.places import UNSEEN_DRIFT, possible_places
 from shields.pedestrian.tables import RiskTables
 from shields.road.path_frame import ACROSS, ALONG, PERSON, sight
 
@@ -53,7 +53,7 @@ class PedestrianShield:
     A pedal is safe for a pedestrian when the chance of avoiding them after it is at least
     `threshold` times that of the best pedal or, if not `relative`, at least `threshold` itself.
     `clearance` enlarges the car by so many metres at each end, and at each side.
-    With a `delay` it takes observations of up to that age, and keeps more distance for older ones.
+    With a `delay` it takes observations of up to that age, and keeps more distance.
     """
 
     def __init__(
@@ -68,6 +68,7 @@ class PedestrianShield:
         if len(clearance) != 2 or not all(0 <= room <= 20 for room in clearance):
             raise InputError(f"clearance: expected two lengths from 0 to 20 m, got {clearance}")
         self._oldest = max(check_delay(delay), MAX_OBSERVATION_AGE)
+        self._drift = UNSEEN_DRIFT * delay
         self._clearance = float(clearance[0]), float(clearance[1])
         self._tables, self._headway = tables, _HEADWAYS[tables.settings.model]
         self.threshold = (
@@ -155,14 +156,13 @@ class PedestrianShield:
         if doubt:
             return np.empty(0), doubt
         kinds = np.ascontiguousarray(observation.pedestrians.kinds, np.int64)
-        errors = observation.pedestrians.uncertainty
-        errors = (
-            np.zeros(len(kinds)) if errors is None else np.ascontiguousarray(errors, np.float64)
-        )
-        places = possible_places(sightings, errors, float(observation.age), *self._clearance)
+        errors = np.full(len(kinds), self._drift)
+        if observation.pedestrians.uncertainty is not None:
+            errors += observation.pedestrians.uncertainty
+        places = possible_places(sightings, errors, float(observation.age), 0.0, *self._clearance)
         headway = (
             self._headway * max(speed - _HEADWAY_ABOVE, 0.0),
-            self._body.width / 2 + _LANE_MARGIN,
+            self._tables.car.width / 2 + _LANE_MARGIN,
         )
         return look_up(*self._packed, len(self._rule.pedals), places, kinds, speed, headway), ""
 

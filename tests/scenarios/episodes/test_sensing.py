@@ -60,7 +60,7 @@ def test_slowing_for_a_blind_spot_saves_a_child_who_runs_out(simulator, car):
         for on in (False, True)
     )
     assert (plain["people_hit"], careful["people_hit"]) == (1, 0)
-    assert careful["progress_m"] > 60
+    assert careful["progress_m"] > 43 + 5  # past the child
 
 
 def test_ncap_hits_where_the_protocol_says_unless_shielded(simulator, layers):

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from scenarios import EmergencyBrake
-from scenarios.evaluation.falsifier import ACCELERATION, TOP_SPEEDS, Trial, falsify, judge
+from scenarios.evaluation.courses import ACCELERATION, TOP_SPEEDS
+from scenarios.evaluation.falsifier import Trial, falsify, judge
 from tests.builders import scenario, standing
 
 

@@ -98,9 +98,9 @@ def test_an_unknown_kind_is_read_as_a_child(noise, kind):
 @pytest.mark.parametrize("place", [(12, 0), (-8, 0), (0, 6), (0, -6), (10, 4), (0.5, 0.5)])
 @pytest.mark.parametrize("room", [0.0, 1.5])
 def test_an_uncertain_person_is_as_risky_as_the_worst_place_they_may_be(cones, place, room):
-    """That is the worst within a disc, or at most within the square around it."""
+    """That is the worst within a disc, or at most within a square a quarter larger."""
     disc = complex(*place) + room * np.array([1, 1j, -1, -1j])
-    square = cone(*np.maximum(np.abs(place) - room, 0))
+    square = cone(*np.maximum(np.abs(place) - 1.25 * room, 0))
     seen = unsure(observe(3, (200, 50), place), 0.2, room)
     assert cone(disc.real, disc.imag).max() - 1e-5 <= risk_of(PedestrianShield(cones), seen)
     assert risk_of(PedestrianShield(cones), seen) <= square + 1e-5
