@@ -21,15 +21,16 @@ GRID = {
     "partial_time": (1.2, 1.7, 2.2, 3.0),
     "partial_pedal": (-0.1, -0.17, -0.25, -0.35),
 }
-ROUNDS = ((30, 24), (200, 24), (2000, 1))  # episodes, and how many settings go on
+ROUNDS = ((30, 24), (200, 24), (10_000, 1))  # episodes, and how many settings go on
 
 
 def drive(make, episodes, simulator):
     """The mean jerk and progress, or None after a collision."""
     results = []
-    for episode in episodes:
+    for index, episode in enumerate(list(episodes)):
         metrics = measure(run_episode(episode, simulator, make()))
         if metrics["people_hit"]:
+            episodes.insert(0, episodes.pop(index))  # hard episodes first, to fail fast
             return None
         results.append((metrics["mean_abs_jerk"], metrics["progress_m"]))
     return np.mean(results, axis=0)

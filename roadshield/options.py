@@ -58,7 +58,7 @@ class Driving:
     )
     threshold: Annotated[
         float | None,
-        typer.Option(help="From 0 to 1. [default: 0.997 for shield, 0.99 for random-walk]"),
+        typer.Option(help="From 0 to 1. [default: 0.996 for shield, 0.99 for random-walk]"),
     ] = None
     absolute: Annotated[
         bool, typer.Option("--absolute", help="Take the threshold as absolute, not relative.")

@@ -13,7 +13,6 @@ from shields.records import Record
 CRAWLING = 0.3
 """Below this speed, in m/s, a car that has arrived is held."""
 _ARRIVED = 0.6  # m short of its stopping place; twice that keeps a standing car from moving up
-_CLEARING_TIME = 0.5  # s by which someone who crosses must be gone before the guard would act
 _LEAD_BRAKING = 1.0  # m/s²; less may be the sensor's noise
 
 
@@ -33,23 +32,35 @@ def gentlest_limit(
         if clearances[row] == math.inf:
             continue
         other = describe(scene, row, ego, assume)
-        closing = max(ego.speed - other.along_speed, 1e-9)
-        leaves = time_to_cover(other.way_out + assume.path_error, abs(other.approach), 0.0)
-        if other.near > horizon or leaves + _CLEARING_TIME < clearances[row] / closing:
+        if other.near > horizon:
             continue
         lead_braking = -in_path_frame(scene, row, scene[3]).real
         allowed, spare = _follow(
             ego, other, lead_braking if lead_braking > _LEAD_BRAKING else 0.0, assume, comfort
         )
-        if (
-            ego.speed < CRAWLING
-            and other.along_speed < CRAWLING
-            and spare < _ARRIVED * (1 + (ego.speed == 0))
-        ):
+        leaves = time_to_cover(other.way_out + assume.path_error, abs(other.approach), 0.0)
+        behind = _pass_behind(ego, clearances[row], leaves + comfort.clearing_time, comfort)
+        is_waiting = ego.speed < CRAWLING and other.along_speed < CRAWLING and behind <= 0
+        if is_waiting and spare < _ARRIVED * (1 + (ego.speed == 0)):
             allowed, has_arrived = min(allowed, 0.0), True
+        allowed = max(allowed, behind)
         if allowed < limit:
             limit, strictest = allowed, row
     return limit, strictest, has_arrived
+
+
+@kernel
+def _pass_behind(ego: Ego, clearance: float, time: float, comfort: Comfort) -> float:
+    """The highest steady acceleration at which the guard does not act within this time.
+
+    It suits someone who will have crossed the path by then. −∞ if only a stop would do.
+    """
+    room = clearance + ego.stopping_distance - ego.speed * time / 2 - comfort.pedestrian_gap / 2
+    if not room > 0:
+        return -math.inf
+    lag = time / 2 + ego.reaction_time + comfort.time_gap
+    speed = ego.deceleration * (math.sqrt(lag**2 + 2 * room / ego.deceleration) - lag)
+    return (speed - ego.speed) / time
 
 
 @kernel
@@ -71,10 +82,7 @@ def _follow(
     coming = ego.stopping_time + other.age + (0.0 if other.is_person else comfort.oncoming_time)
     gap = other.near - ego.half_length + min(other.along_speed, 0.0) * coming
     gap -= comfort.pedestrian_gap if other.is_person else comfort.standing_gap
-    time_gap, softer = (
-        reaction + (comfort.pedestrian_time_gap if other.is_person else comfort.time_gap),
-        1 / gentle - 1 / hardest,
-    )
+    time_gap, softer = reaction + comfort.time_gap, 1 / gentle - 1 / hardest
     emergency = max(speed**2 / (2 * hardest) - lead**2 / (2 * assume.vehicle_braking), 0.0)
     spare = gap - speed * time_gap - emergency - closing**2 * softer / 2
     shrinking = speed - lead + lead_braking * (lead / assume.vehicle_braking + closing * softer)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 class Comfort:
     """In metres and seconds. `benchmarks/ablation.py` tries the shield without each."""
 
-    threshold: float = 0.997
+    threshold: float = 0.996
     """Of the pedestrian shield, unless the user gives one. Alone, that needs a stricter one."""
     hardest_braking: float = 2.5
     """For a person who is neither in our path nor committed to it."""
@@ -20,9 +20,9 @@ class Comfort:
     pedestrian_gap: float = 0.6
     """Before a person who stands."""
     time_gap: float = 0.3
-    """What is kept to a vehicle ahead, beyond the guard's own distance."""
-    pedestrian_time_gap: float = 0.3
-    """The same to a person."""
+    """What is kept to anyone ahead, beyond the guard's own distance."""
+    clearing_time: float = 0.1
+    """By how much someone who crosses is to be gone before the guard would act."""
     oncoming_time: float = 2.0
     """A vehicle that comes towards us in our path is left the room to go on for so long."""
     urgency: float = 0.7

@@ -31,7 +31,7 @@ GUARD, ANTICIPATION = "guard", "anticipation"
 
 _LAYER = "shield"
 _FEATHER = 0.025  # a standing car that may get no more throttle than this is held
-_HOLD_GROWTH, _SLOWING = 0.05, 0.5  # of the pedal per decision, while it slows by less in m/s²
+_HOLD_GROWTH, _SLOWING = 0.1, 0.5  # of the pedal per decision, while it slows by less in m/s²
 _PEDAL = attrgetter("pedal")
 _UNPLANNED_TIME, _UNPLANNED_DISTANCE = 3.0, 15.0  # how far the steering's arc says where we go
 
@@ -63,6 +63,7 @@ class StreetShield:
             FULL_BRAKE,
             0.0,
         )
+        self._was_held = False
 
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
         seen = observation
@@ -164,10 +165,11 @@ class StreetShield:
         self._guard.record(seen, choice.pedal)
         self._pedal = min(self._pedal, choice.pedal)
         # The model knows little of creep at idle, so the hold grows until the car stands.
-        if choice.holds and seen.speed > 0 and seen.acceleration > -_SLOWING:
+        if self._was_held and seen.speed > 0 and seen.acceleration > -_SLOWING:
             self._firmer += _HOLD_GROWTH
-        elif seen.speed > CRAWLING and not choice.holds:
+        elif seen.speed > CRAWLING:
             self._firmer = 0.0
+        self._was_held = choice.holds
 
     def _look(self, seen: Observation, users: RoadUsers) -> Scene:
         if seen.time != self._time:  # else it is asked about another path, or another pedal

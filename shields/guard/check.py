@@ -9,6 +9,8 @@ from typing import NamedTuple
 from shields.guard.assumptions import Assumptions
 from shields.kernels import kernel
 
+_WALKING_AWAY = 0.3  # m/s
+
 
 class Ego(NamedTuple):
     """Our car, under the pedal that is being checked."""
@@ -68,7 +70,10 @@ def has_committed(other: Other, assume: Assumptions) -> bool:
             soon = max(approach, min(soon, other.top_speed))
             approach, gap = soon, gap - assume.dart_time * (approach + soon) / 2
     reach = max(approach**2 / (2 * stopping), approach * assume.priority_time * other.has_priority)
-    return gap <= max(assume.path_error + reach, assume.pedestrian_margin * other.is_person)
+    is_near = (
+        other.is_person and other.approach > -_WALKING_AWAY and gap <= assume.pedestrian_margin
+    )
+    return is_near or gap <= assume.path_error + reach
 
 
 @kernel

@@ -33,3 +33,18 @@ def test_the_search_finds_a_late_aeb_out_with_plausible_walks(simulator):
         velocities = np.diff(track[:, 1:], axis=0) / 0.1
         assert np.hypot(*velocities.T).max() <= TOP_SPEEDS["adult"] + 0.01
         assert np.hypot(*np.diff(velocities, axis=0).T).max() / 0.1 <= ACCELERATION + 0.05
+
+
+@pytest.mark.parametrize("kind", ["child", "cyclist", "truck"])
+def test_it_finds_breaches_by_a_car_with_no_shield_and_none_by_the_shield(simulator, layers, kind):
+    free, shielded = (
+        falsify(
+            Trial(simulator, partial(layers.make, name, simulator.body)),
+            scenario(12, duration=7),
+            kind=kind,
+            budget=45,
+        )
+        for name in ("none", "shield")
+    )
+    assert free[0].is_breach
+    assert not any(finding.is_breach for finding in shielded)

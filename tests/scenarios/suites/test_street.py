@@ -1,0 +1,56 @@
+"""The street targets, on a few seeds. `benchmarks/street.py` measures them."""
+
+import numpy as np
+import pytest
+
+from scenarios import ScenarioSource, find_scenario, measure, run_episode
+from scenarios.suites.street import DANGEROUS, ORDINARY, street
+
+YIELDING = {"person_waits_at_the_kerb": 3.0, "cross_traffic_yields": 2.0}
+
+
+@pytest.fixture(scope="module")
+def drive(layers, simulator):
+    return lambda scene, name: run_episode(scene, simulator, layers.make(name, simulator.body))
+
+
+@pytest.mark.parametrize("kind", ORDINARY, ids=lambda kind: kind.__name__)
+def test_ordinary_scenes_leave_the_driver_alone(drive, kind):
+    source = ScenarioSource("", lambda seed: street(seed, [kind]))
+    for seed in range(5):
+        free, shielded = (measure(drive(source(seed), name)) for name in ("none", "shield"))
+        assert (
+            free["people_hit"] + free["cars_hit"]
+            == shielded["people_hit"] + shielded["cars_hit"]
+            == 0
+        )
+        assert shielded["peak_deceleration"] <= YIELDING.get(kind.__name__, 1.0)
+        if kind.__name__ not in YIELDING:
+            noisy = measure(drive(source.perceived(0.1)(seed), "shield"))
+            assert shielded["progress_m"] >= 0.97 * free["progress_m"]
+            assert (
+                noisy["peak_deceleration"] <= 1.5,
+                noisy["progress_m"] >= 0.95 * free["progress_m"],
+            ) == (True, True)
+
+
+@pytest.mark.parametrize("kind", DANGEROUS, ids=lambda kind: kind.__name__)
+def test_in_dangerous_scenes_it_keeps_its_promise(drive, kind):
+    scenes = [street(seed, [kind]) for seed in range(10)]
+    free, shielded = (
+        [hit for scene in scenes for hit in drive(scene, name).collisions]
+        for name in ("none", "shield")
+    )
+    assert len(free) >= 3
+    assert len(shielded) <= len(free) / 2
+    assert {hit.cause for hit in shielded} <= {"staying out", "at rest", "behind"}
+
+
+def test_the_suite_spans_speeds_bends_and_kerbs():
+    scenes = [find_scenario("street")(seed) for seed in range(120)]
+    speeds = np.array([3.6 * scene.ego.speed for scene in scenes]).round()
+    assert (speeds.min(), speeds.max()) == (30, 130)
+    assert {(bool(each.road), bool(each.ego.corner_radius)) for each in scenes} == {
+        (a, b) for a in (False, True) for b in (False, True)
+    }
+    assert scenes[3] == find_scenario("street")(3) != scenes[20]

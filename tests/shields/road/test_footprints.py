@@ -1,0 +1,88 @@
+"""Road users along the path, against the closed form on a circle."""
+
+import math
+
+import numpy as np
+import pytest
+
+from shields import CarBody
+from shields.road.footprints import ALONG_SPEED, APPROACH, FAR, INNER, NEAR, OUTER, SIDE, footprints
+from tests.builders import observe, road_users
+
+POINT = CarBody(0.01, 0.01)  # its body does not swing
+
+
+def measured(row, **more):
+    return footprints(observe(8, **more), road_users(row), POINT, 60.0)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_box_on_a_bend_has_the_extents_of_its_outline(seed):
+    random = np.random.default_rng(seed)
+    radius, angle, left, turned = (
+        random.choice([-40, 40]),
+        *random.uniform((0.3, -6, -3), (0.9, 6, 3)),
+    )
+    tangent = np.exp(1j * angle * np.sign(radius))
+    centre, heading = 1j * radius - 1j * (radius - left) * tangent, np.angle(tangent) + turned
+    outline = (
+        np.add.outer(np.linspace(-6, 6, 200), [-1.25j, 1.25j]).ravel() * np.exp(1j * heading)
+        + centre
+    )
+    polar = (outline - 1j * radius) / (-1j * np.sign(radius))
+    along, across = (
+        radius * np.angle(polar),
+        np.sign(left) * (radius - np.sign(radius) * abs(polar)),
+    )
+    velocity = (9 - 0.5j * np.sign(left)) * tangent
+    (row,) = measured(
+        (
+            "lorry",
+            "truck",
+            centre.real,
+            centre.imag,
+            velocity.real,
+            velocity.imag,
+            heading,
+            12,
+            2.5,
+        ),
+        curvature=1 / radius,
+    )
+    expected = along.min(), along.max(), across.min(), across.max(), 9, 0.5, np.sign(left)
+    assert row[[NEAR, FAR, INNER, OUTER, ALONG_SPEED, APPROACH, SIDE]] == pytest.approx(
+        expected, abs=0.13
+    )
+
+
+def test_a_vehicle_is_measured_where_its_straight_course_meets_a_bend():
+    # The circle of 20 m meets the line y = 10 at 60°, 20.9 m along it, and 32.7 m from the car.
+    (row,) = measured(("dot", "obstacle", 50, 10, -10, 0, math.pi, 0.01, 0.01), curvature=1 / 20)
+    time = row[INNER] / row[APPROACH]
+    assert (time, row[NEAR] + time * row[ALONG_SPEED]) == pytest.approx((3.27, 20.9), abs=0.12)
+    (missing,) = measured(
+        ("dot", "obstacle", 50, -3.5, -10, 0, math.pi, 0.01, 0.01), curvature=1 / 20
+    )
+    assert missing[APPROACH] == 0 < missing[INNER]
+
+
+def test_a_driver_who_steers_freely_is_guarded_on_the_plan_and_inside_the_corner():
+    angles = np.linspace(0, math.pi / 2, 20)
+    path = np.vstack(
+        [[0, 0], np.column_stack([14 + 6 * np.sin(angles), 6 - 6 * np.cos(angles)]), [20, 80]]
+    )
+
+    def gap(x, y, **more):
+        return measured(("Kim", "adult", x, y), path=path, **more)[:, INNER].min()
+
+    on_plan, inside, beyond = (18.2, 1.8), (16.6, 3.4), (24, 0)
+    assert (gap(*on_plan) < 0, gap(*inside) > 1.5) == (True, True)
+    free = [gap(*place, may_leave_path=True) for place in (on_plan, inside, beyond)]
+    assert (free[0] < 0.3, free[1] < 0.3, free[2] > 3) == (True, True, True)
+    # Steering that leads away from the plan is followed for a while.
+    assert (
+        gap(7.2, -2.9, may_leave_path=True, curvature=-0.1)
+        < 0
+        < 2
+        < gap(7.2, -2.9, may_leave_path=True)
+    )
