@@ -2,9 +2,11 @@
 
 Everyone is within the shield's range, on a bend. A random scene plays for two seconds at 20 Hz.
 `seconds` is the median for a hundred; the baseline of `ratio` decides for each of them in turn.
-`rss_one_over_hundred` is ad-rss's time for one pedestrian over ours for a hundred.
+`rss_one_over_hundred` is ad-rss's time for one pedestrian over ours for a hundred. These are for
+the pedestrian shield alone; `mixed` is the whole default shield among a hundred of all kinds.
 """
 
+import cmath
 import math
 import time
 from dataclasses import replace
@@ -13,7 +15,9 @@ import numpy as np
 from timing import options, require, show
 
 from fmu_abstraction import reference_model
-from shields import Observation, Pedestrians
+from scenarios import SafetyLayers
+from scenarios.suites.street.stage import SIZES
+from shields import ROAD_USER_KINDS, Observation, Pedestrians, RoadUsers
 from shields.baselines.rss import RssLayer
 from shields.pedestrian import PedestrianShield, cached_tables
 
@@ -38,6 +42,23 @@ def play(start):
         people = replace(start.pedestrians, states=states)
         path = start.path[int(160 * angle) :]
         yield replace(start, x=x, y=y, heading=angle, pedestrians=people, path=path)
+
+
+def mixed(observation, random):
+    """The same scene, with every kind of road user in turn. The vehicles drive along the path."""
+    states = observation.road_users.states.copy()
+    kinds = np.arange(len(states)) % len(ROAD_USER_KINDS)
+    for state, kind in zip(states, kinds, strict=True):
+        if size := SIZES.get(ROAD_USER_KINDS[kind]):
+            heading = math.asin(state[0] / 80) + math.pi * (state[1] > 6)
+            velocity = cmath.rect(random.uniform(0, 8), heading)
+            state[2:7] = velocity.real, velocity.imag, heading, *size
+    for tick, seen in enumerate(play(observation)):
+        moved = states.copy()
+        moved[:, :2] += 0.05 * tick * states[:, 2:4]
+        users = RoadUsers(observation.pedestrians.names, kinds, moved)
+        order = RoadUsers.of(users.pedestrians, users.cars)  # as a simulator hands them over
+        yield replace(seen, time=0.05 * tick).with_road_users(order)
 
 
 def one_by_one(observation):
@@ -79,12 +100,17 @@ def main():
     # Only scenes in which the pedestrian is near enough for ad-rss to be asked.
     near = [seen for seen in singles if np.hypot(*seen.pedestrians.states[0, :2]) < 30][:200]
     rss = np.median([times(RssLayer(car, car.body), [seen])[0] for seen in near])
+    street = SafetyLayers(car).make("shield", car.body)
+    traffic = [tick for _ in range(SCENES) for tick in mixed(scene(random, 100), random)]
+    among_all = [taken for _ in range(chosen.runs) for taken in times(street, traffic)]
     results = {
         "seconds": np.median(hundred),
         "ratio": np.median(in_turn) / np.median(hundred),
         "hundred_over_one": np.median(hundred) / np.median(one),
         "rss_seconds_1": rss,
         "rss_one_over_hundred": rss / np.median(hundred),
+        "mixed_seconds_100": np.median(among_all),
+        "rss_one_over_mixed": rss / np.median(among_all),
         "median_seconds_1": np.median(one),
         "p99_seconds_1": np.percentile(one, 99),
         "median_seconds_100": np.median(hundred),

@@ -1,6 +1,5 @@
 """The commands that drive scenarios."""
 
-import inspect
 import json
 from collections.abc import Callable
 from dataclasses import replace
@@ -27,6 +26,9 @@ if TYPE_CHECKING:
     from scenarios import Comparison, Trace
 
 _USUAL_LAYERS = ("none", "aeb", "shield", "shield+aeb", "random-walk")
+_STREETS = ("street", "street-ordinary", "street-dangerous")
+_STREET_LAYERS = ("none", "aeb", "graded-aeb", "shield")
+_DEMO_STREET = (34, 10)  # two scenes of each kind, from a cut-in on
 _DEFAULT_EPISODES, _SHOWN_FAILURES = 20, 3
 _REPORT_FILES = ("report.html", "results.json", "episodes.csv")
 _THRESHOLDS = (0.5, 0.9, 0.97, 0.99, 0.995, 0.9982, 0.9995)
@@ -42,8 +44,19 @@ def demo(
         Path, typer.Option("-o", "--output", metavar="DIR", help="The folder for the report.")
     ] = Path("roadshield-demo"),
 ) -> None:
-    """Run the whole pipeline on the reference car, and write a report."""
-    inspect.unwrap(compare)(Driving(), "valet", output=output)
+    """Run the whole pipeline on the reference car, in a parking lot and on a street."""
+    from shields.storage.files import check_outputs, write_text
+
+    options, street_results = Driving(), output / "street.json"
+    check_outputs([street_results, *(output / name for name in _REPORT_FILES)])
+    with options.prepare("street", _STREET_LAYERS) as ready:
+        street = _campaign(
+            options, ready, "street", list(_STREET_LAYERS), *_DEMO_STREET, None, None
+        )
+    write_text(street_results, json.dumps(street.summary(), indent=2) + "\n")
+    _print_comparison(street.summary())
+    print()
+    _compare(options, "valet", output=output, beside=street)
 
 
 @with_driving_options
@@ -118,11 +131,32 @@ def compare(
     cluster: Cluster = None,
 ) -> None:
     """Drive the same episodes under several safety layers."""
+    summary = _compare(
+        options, scenario, safety, episodes, seed, output, junit, as_json, workers, cluster
+    )
+    if fail_on_collision and any(layer["collisions"] for layer in summary["results"].values()):
+        raise typer.Exit(1)
+
+
+def _compare(
+    options: Driving,
+    scenario: str,
+    safety: list[str] | None = None,
+    episodes: int | None = None,
+    seed: int = 0,
+    output: Path | None = None,
+    junit: Path | None = None,
+    as_json: bool = False,
+    workers: int | None = None,
+    cluster: str | None = None,
+    beside: "Comparison | None" = None,
+) -> dict[str, Any]:
     from scenarios.evaluation.junit import junit_xml
     from shields.storage.files import check_outputs, write_text
 
     extra = {"crossing": ["game"], "crosswalk": ["game"], "ncap": ["brake"]}.get(scenario, [])
-    names = safety or [*_USUAL_LAYERS, *extra]
+    usual = _STREET_LAYERS if scenario in _STREETS else _USUAL_LAYERS
+    names = safety or [*usual, *extra]
     files = [output / name for name in _REPORT_FILES] if output else []
     check_outputs([*files, junit], [Path(scenario), options.car, options.shield])
     with options.prepare(scenario, names) as ready:
@@ -132,7 +166,7 @@ def compare(
                 write_text(junit, junit_xml(comparison))
             if output:
                 write_text(files[1], json.dumps(comparison.summary(), indent=2) + "\n")
-                _write_report(comparison, options, ready, files[0])
+                _write_report(comparison, options, ready, files[0], beside)
 
         summary = _campaign(
             options, ready, scenario, names, episodes, seed, workers, cluster, output, write
@@ -143,8 +177,7 @@ def compare(
         _print_comparison(summary)
     if output:
         note(f"\nWrote {files[0]}")
-    if fail_on_collision and any(layer["collisions"] for layer in summary["results"].values()):
-        raise typer.Exit(1)
+    return summary
 
 
 @with_driving_options
@@ -277,7 +310,13 @@ def _keep(trace: "Trace", path: Path | None) -> None:
         note(f"Wrote {path}, up to {trace['t'][-1]:.2f} s")
 
 
-def _write_report(comparison: "Comparison", options: Driving, ready: Prepared, path: Path) -> None:
+def _write_report(
+    comparison: "Comparison",
+    options: Driving,
+    ready: Prepared,
+    path: Path,
+    beside: "Comparison | None",
+) -> None:
     from fmu_abstraction import ReferenceCar, validate_car_model
     from scenarios.report import render_report
     from shields.storage.files import write_text
@@ -288,4 +327,4 @@ def _write_report(comparison: "Comparison", options: Driving, ready: Prepared, p
     elif options.simulators().is_reference_car:
         with ReferenceCar() as vehicle:
             validation = validate_car_model(ready.layers.car, vehicle)
-    write_text(path, render_report(comparison, ready.layers, validation))
+    write_text(path, render_report(comparison, ready.layers, validation, beside=beside))

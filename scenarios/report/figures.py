@@ -8,18 +8,20 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from fmu_abstraction import Validation
+from scenarios.episodes.layers import SafetyLayers
 from scenarios.report.plots import BLUE, ORANGE, png
 from shields.arrays import Floats
-from shields.layer import Observation, Pedestrians
-from shields.pedestrian import PedestrianShield
+from shields.layer import Observation, Pedestrians, SafetyLayer
 
 _MAP_SPEEDS = (4.0, 8.0)
 _MAP_WALKS = {"stands": 0.0, "walks up the page at 1.4 m/s": 1.4}
 _ALONG, _ACROSS = np.linspace(-6, 38, 89), np.linspace(-8, 8, 41)
 
 
-def shield_map(shield: PedestrianShield) -> str:
+def shield_map(layers: SafetyLayers, model: str) -> str:
     """The pedal that a driver at full throttle gets, by where one adult is."""
+    shield = layers.shield(model)
+    layer = layers.street_shield(layers.car.body) if model == "shield" else shield
     # A model with no velocity in its state draws the same map for everyone.
     uses_velocity = len(shield.tables.grids[0].across_speeds) > 1
     walks = _MAP_WALKS if uses_velocity else {"stands or walks": 0.0}
@@ -28,7 +30,7 @@ def shield_map(shield: PedestrianShield) -> str:
     length, width = shield.tables.car.length, shield.tables.car.width
     for row, (walk, velocity) in zip(panels, walks.items(), strict=True):
         for panel, speed in zip(row, _MAP_SPEEDS, strict=True):
-            pedals = _granted_pedals(shield, speed, velocity)
+            pedals = _granted_pedals(layer, speed, velocity)
             mesh = panel.pcolormesh(
                 _ALONG, _ACROSS, pedals, cmap="RdYlBu", norm=TwoSlopeNorm(0, -1, 1)
             )
@@ -43,7 +45,7 @@ def shield_map(shield: PedestrianShield) -> str:
     return _address(figure)
 
 
-def _granted_pedals(shield: PedestrianShield, speed: float, velocity: float) -> Floats:
+def _granted_pedals(shield: SafetyLayer, speed: float, velocity: float) -> Floats:
     adult = Pedestrians(["adult"], np.zeros(1, np.int64), np.array([[0, 0, 0, velocity]], float))
     observation = Observation(0.0, 0.0, 0.0, speed, 0.0, adult)
     pedals = np.empty((len(_ACROSS), len(_ALONG)))

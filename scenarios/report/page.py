@@ -12,23 +12,37 @@ from shields.driving.assembly import model_of
 
 
 def render_report(
-    comparison: Comparison, layers: SafetyLayers, validation: Validation | None = None
+    comparison: Comparison,
+    layers: SafetyLayers,
+    validation: Validation | None = None,
+    *,
+    beside: Comparison | None = None,
 ) -> str:
-    """The page as text. Its part on the car model needs a `validation`."""
+    """The page as text. Its part on the car model needs a `validation`.
+
+    Another comparison `beside` gets its own table, and its episodes come first in the replay.
+    """
     templates = Environment(
         loader=PackageLoader("scenarios.report"), autoescape=True, undefined=StrictUndefined
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     models = dict.fromkeys(filter(None, map(model_of, comparison.values)))
-    shields = {model: layers.shield(model) for model in models}
-    results = comparison.summary()["results"]
+    shown = [each for each in (beside, comparison) if each]
+    results = [each.summary()["results"] for each in shown]
     return templates.get_template("report.html").render(
-        comparison=comparison,
-        results=results,
-        rows=comparison_rows(results),
-        grids=impact_grids(results),
-        replays=replay_data(comparison),
-        maps=[(model, shield, shield_map(shield)) for model, shield in shields.items()],
+        title=" and ".join(each.title for each in shown),
+        tables=[
+            (each, result, comparison_rows(result))
+            for each, result in zip(shown, results, strict=True)
+        ],
+        grids=impact_grids(results[-1]),
+        replays=[
+            episode for each in shown for episode in replay_data(each, is_titled=bool(beside))
+        ],
+        maps=[
+            (model, layers.shield(model), layers.threshold_of(model), shield_map(layers, model))
+            for model in models
+        ],
         validation=validation,
         validation_figure=validation and validation_figure(validation),
         car=validation and layers.car,

@@ -17,9 +17,12 @@ _MOST_FRAMES, _MOST_POSITIONS, _MOST_ROUTE_POINTS = 1200, 40_000, 1500
 _CURVES = ("t", "x", "y", "heading", "speed", "requested_pedal", "applied_pedal")
 
 
-def replay_data(comparison: Comparison) -> list[dict[str, Any]]:
+def replay_data(comparison: Comparison, is_titled: bool = False) -> list[dict[str, Any]]:
     return [
-        {"seed": str(seed), "runs": [_run(layer, trace) for layer, trace in traces.items()]}
+        {
+            "seed": f"{comparison.title}, {seed}" if is_titled else str(seed),
+            "runs": [_run(layer, trace) for layer, trace in traces.items()],
+        }
         for seed, traces in comparison.replays.items()
     ]
 

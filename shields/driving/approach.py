@@ -29,10 +29,16 @@ def gentlest_limit(
     ego, assume, comfort = Ego(*numbers), records[0][0], records[1][0]
     limit, strictest, has_arrived = math.inf, -1, False
     for row in range(len(clearances)):
-        if clearances[row] == math.inf:
-            continue
         other = describe(scene, row, ego, assume)
         if other.near > horizon:
+            continue
+        if clearances[row] == math.inf:
+            if not other.is_person and _may_not_yield(ego, other, comfort):
+                allowed = max(
+                    _follow(ego, other, 0.0, assume, comfort)[0], -comfort.approach_braking
+                )
+                if allowed < limit:
+                    limit, strictest = allowed, row
             continue
         lead_braking = -in_path_frame(scene, row, scene[3]).real
         allowed, spare = _follow(
@@ -47,6 +53,22 @@ def gentlest_limit(
         if allowed < limit:
             limit, strictest = allowed, row
     return limit, strictest, has_arrived
+
+
+@kernel
+def _may_not_yield(ego: Ego, other: Other, comfort: Comfort) -> bool:
+    """Whether a vehicle crosses on a collision course, and is late to brake and not doing so."""
+    if other.approach <= abs(other.along_speed) / 2 or other.near < ego.half_length:
+        return False
+    gap = max(other.gap - other.approach * other.age, 1e-9)
+    needs = other.approach**2 / (2 * gap)
+    closing = max(ego.speed - other.along_speed, 1e-9)
+    we_arrive, we_leave = (
+        (other.near - ego.half_length) / closing,
+        (other.far + ego.half_length) / closing,
+    )
+    is_on_course = gap / other.approach < we_leave and we_arrive < other.way_out / other.approach
+    return is_on_course and needs > max(comfort.late_yielding, -2 * other.approach_acceleration)
 
 
 @kernel

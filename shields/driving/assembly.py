@@ -252,9 +252,7 @@ class LayerFactory:
             self.car.excess(body),
             comfort or Comfort(),
         )
-        threshold = (
-            comfort.threshold if self._threshold is None and model == "shield" else base.threshold
-        )
+        threshold = self.threshold_of(model, comfort)
         if model not in self._plain:
             self._plain[model] = without_comfort(base.tables)
         clearance = ends + margins[0], sides + margins[1]
@@ -268,6 +266,11 @@ class LayerFactory:
             self._delay,
             comfort,
         )
+
+    def threshold_of(self, model: str, comfort: Comfort | None = None) -> float:
+        """The one that the layer with this pedestrian model uses."""
+        is_default = self._threshold is None and model == "shield"
+        return (comfort or Comfort()).threshold if is_default else self.shield(model).threshold
 
     def pedestrian_shield(
         self, model: str, body: CarBody, margins: tuple[float, float] = (0.0, 0.0)

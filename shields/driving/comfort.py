@@ -25,6 +25,8 @@ class Comfort:
     """By how much someone who crosses is to be gone before the guard would act."""
     oncoming_time: float = 2.0
     """A vehicle that comes towards us in our path is left the room to go on for so long."""
+    late_yielding: float = 1.5
+    """Cross traffic that would have to brake harder than this, and does not, is slowed for."""
     urgency: float = 0.7
     """The share of the spare distance that the car may use up in a second."""
 

@@ -110,7 +110,7 @@ class StreetShield:
             return choice, None
         ego = guard.ego(seen, wanted)
         check = guard.check(scene, ego)
-        if check.nearest >= 0:
+        if check.nearest >= 0 or seen.cars.names:
             choice = min(choice, self._approach(seen, scene, check, ego), key=_PEDAL)
         # On weaker brakes or downhill, a stop is as long as that of a faster car in the model.
         stretch = math.sqrt(max(self._braking / ego.deceleration, 1.0))
@@ -132,7 +132,7 @@ class StreetShield:
             return _Choice(math.inf)
         if holds:
             return self._hold(seen, int(scene[0][row, USER]))
-        reason = "slowing for {}, who is in the path or entering it"
+        reason = "slowing for {}, who is in the path or heading into it"
         return _Choice(self._pedal_for(limit, seen), ANTICIPATION, int(scene[0][row, USER]), reason)
 
     def _wary_choice(self, seen: Observation, risks: Risks, wanted: float) -> _Choice:

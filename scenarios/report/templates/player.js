@@ -106,6 +106,15 @@ function load() {
   showFrame();
 }
 
+// Keeps the chosen layer if this episode has it too.
+function loadEpisode() {
+  const names = episodes[byId("episode").selectedIndex].runs.map((each) => each.layer);
+  const chosen = [byId("layer").value, "game", "shield"].find((name) => names.includes(name));
+  byId("layer").replaceChildren();
+  for (const name of names) add(byId("layer"), "option", name === chosen ? { selected: "" } : {}, name);
+  load();
+}
+
 function seek(time) {
   const frame = run.t.findIndex((each) => each >= time - 1e-6);
   byId("time").value = frame < 0 ? run.t.length - 1 : frame;
@@ -129,12 +138,11 @@ function togglePlay() {
 }
 
 for (const episode of episodes) add(byId("episode"), "option", {}, episode.seed);
-const shownFirst = episodes[0].runs.some((each) => each.layer === "game") ? "game" : "shield";
-for (const each of episodes[0].runs) add(byId("layer"), "option", each.layer === shownFirst ? { selected: "" } : {}, each.layer);
-byId("episode").onchange = byId("layer").onchange = load;
+byId("episode").onchange = loadEpisode;
+byId("layer").onchange = load;
 byId("time").oninput = () => showFrame();
 byId("play").onclick = togglePlay;
-load();
+loadEpisode();
 // Open on the moment that says most: the middle of the longest intervention.
 const longest = run.interventions.reduce((best, span) => (span.to - span.from > best.to - best.from ? span : best), { from: 0, to: 0 });
 seek((longest.from + longest.to) / 2);

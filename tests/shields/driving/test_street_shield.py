@@ -264,3 +264,11 @@ def test_a_risk_budget_makes_it_more_careful(car, simulator):
         ][-1]
 
     assert progress(0.0) < progress(None) - 2
+
+
+def test_it_eases_off_for_cross_traffic_that_shows_no_sign_of_yielding(decide):
+    def pedal(x, y):
+        return decide(among(14, [("car", x, y, 0, 12, math.pi / 2)])).pedal
+
+    assert -0.25 < pedal(42, -36) < -0.15
+    assert pedal(84, -72) == pedal(20, -36) == pedal(54, -30) == 0.1  # far, behind us, ahead of us
