@@ -1,49 +1,100 @@
 """The lanes that a car may be about to follow, from the client's own copy of the map."""
 
+import cmath
 import math
-from typing import Any
+from itertools import count
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from carla_bridge.client.car import CarState
 from shields.arrays import Floats
 
-_MOST_BRANCHES = 4
-_MOST_POINTS = 40
-_FURTHEST_OFF_LANE = 1.5
-_LEAST_ALIGNMENT = 0.9
+_MOST_BRANCHES = 6
+_JOINS_WITHIN, _LEAST_ALIGNMENT = 1.5, 0.9  # m from a lane's centre; the cosine to its direction
+_LEAVES_BEYOND = 4.0  # m; a driver who cuts a corner is still following its lane
+_STEP = 1.0  # m
 
 
-def lanes_ahead(carla: Any, road_map: Any, car: CarState, reach: float) -> list[Floats]:
-    """Rows x, y, z along each way on from the car's lane. None, if it is not following one."""
-    start = road_map.get_waypoint(carla.Location(car.x, -car.y, car.ground))
-    if start is None:
-        return []
-    first = _point(start)
-    alignment = math.cos(car.heading + math.radians(start.transform.rotation.yaw))
-    if math.dist(first[:2], car[:2]) > _FURTHEST_OFF_LANE or abs(alignment) < _LEAST_ALIGNMENT:
-        return []
+class _Mark(NamedTuple):
+    """A place on a lane's centre, and whether the car goes the lane's own way."""
 
-    branches, covered = [(start, [first])], 0.0
-    for index in range(_MOST_POINTS):
-        step = 1.0 + index / 5  # fine near the car, where a metre matters
-        grown: list[tuple[Any, list[tuple[float, float, float]]]] = []
-        for waypoint, points in branches:
-            onwards = waypoint and (waypoint.next if alignment > 0 else waypoint.previous)(step)
-            grown += [(ahead, [*points, _point(ahead)]) for ahead in onwards or ()] or [
-                (None, points)
-            ]
-        branches, covered = grown[:_MOST_BRANCHES], covered + step
-        if covered > reach:
+    waypoint: Any
+    is_with_traffic: bool
+
+    @property
+    def point(self) -> tuple[float, float, float]:
+        location = self.waypoint.transform.location
+        return location.x, -location.y, location.z
+
+    @property
+    def lane(self) -> tuple[int, int, bool]:
+        return self.waypoint.road_id, self.waypoint.lane_id, self.is_with_traffic
+
+    def onwards(self, distance: float) -> list["_Mark"]:
+        step = self.waypoint.next if self.is_with_traffic else self.waypoint.previous
+        return [_Mark(waypoint, self.is_with_traffic) for waypoint in step(distance)]
+
+    def locate(self, car: CarState) -> tuple[complex, float]:
+        """How far ahead and to the left the car is, and the cosine of its heading to the lane."""
+        heading = math.pi * (not self.is_with_traffic)
+        heading -= math.radians(self.waypoint.transform.rotation.yaw)
+        offset = complex(car.x, car.y) - complex(*self.point[:2])
+        return offset * cmath.rect(1.0, -heading), math.cos(car.heading - heading)
+
+
+class LaneFollower:
+    """Keeps a mark beside the car on each lane that it has joined, and not yet left.
+
+    The map alone cannot tell: in a junction lanes overlap, and a car that cuts the corner is on
+    none of those that it follows.
+    """
+
+    def __init__(self, carla: Any, road_map: Any) -> None:
+        self._carla, self._map = carla, road_map
+        self._marks: list[_Mark] = []
+
+    def follow(self, car: CarState) -> None:
+        """Call this at each tick. `car` faces the way that it moves."""
+        marks = [moved for mark in self._marks for moved in _kept_beside(mark, car)]
+        nearest = self._map.get_waypoint(self._carla.Location(car.x, -car.y, car.ground))
+        if nearest is not None and not (marks and nearest.is_junction):
+            offset, alignment = _Mark(nearest, True).locate(car)
+            if abs(offset) < _JOINS_WITHIN and abs(alignment) > _LEAST_ALIGNMENT:
+                # It may only be passing through an oncoming lane, so then the others still count.
+                marks = [_Mark(nearest, True)] if alignment > 0 else [*marks, _Mark(nearest, False)]
+        self._marks = list({mark.lane: mark for mark in marks}.values())
+
+    def ahead(self, reach: float) -> list[Floats]:
+        """Rows x, y, z along each way on; no ways if the car is not following a lane."""
+        branches, ended, covered = [(mark, [mark.point]) for mark in self._marks], [], 0.0
+        for index in count():
+            if covered > reach or not branches:
+                break
+            step = _STEP * (1 + index / 5)  # fine near the car, where a metre matters
+            grown, room = [], max(_MOST_BRANCHES - len(branches), 0)
+            for mark, points in branches:
+                onwards = mark.onwards(step)[: 1 + room]  # a far fork never displaces a near one
+                grown += [(ahead, [*points, ahead.point]) for ahead in onwards]
+                room -= len(onwards) - 1
+                if not onwards:
+                    ended.append((mark, points))
+            branches, covered = grown, covered + step
+        return [np.array(points) for _, points in branches + ended if len(points) > 3]
+
+
+def _kept_beside(mark: _Mark, car: CarState) -> list[_Mark]:
+    """The mark moved up to the car, along each branch that the car is still near."""
+    kept, marks = [], [mark]
+    # Round the inside of a bend the mark has further to go than the car, but never a full circle.
+    for _ in range(math.ceil(math.tau * _LEAVES_BEYOND / _STEP)):
+        behind = []
+        for each in marks:
+            offset, alignment = each.locate(car)
+            if offset.real > _STEP:
+                behind += each.onwards(_STEP)
+            elif abs(offset) < _LEAVES_BEYOND and alignment > 0:
+                kept.append(each)
+        if not (marks := behind):
             break
-    return [np.array(points) for _, points in branches if len(points) > 3]
-
-
-def starting_curvature(lane: Floats) -> float:
-    legs = np.diff(lane[:3, 0] + 1j * lane[:3, 1])
-    return float(np.angle(legs[1] * legs[0].conjugate()) / max(np.abs(legs).mean(), 1e-6))
-
-
-def _point(waypoint: Any) -> tuple[float, float, float]:
-    location = waypoint.transform.location
-    return location.x, -location.y, location.z
+    return kept

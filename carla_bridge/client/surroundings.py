@@ -2,48 +2,49 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from carla_bridge.client.actors import Sighting
 from carla_bridge.client.car import CarState
-from carla_bridge.client.lanes import lanes_ahead, starting_curvature
+from carla_bridge.client.lanes import LaneFollower
 from shields.arrays import Flags, Floats
 from shields.layer import Observation
-from shields.road_users import RoadUsers
+from shields.road.steering import STRAYING, steering_misfit
+from shields.road_users import CAR, VX, VY
 
 _SAME_LEVEL, _STEEPEST_CHANGE = 2.5, 0.06  # m of height, and more per m from the known road
-_FOLLOWS_LANE, _STEERING_NOISE = 0.06, 0.01  # differences in curvature, 1/m
-_HORIZON = 6.0  # s
+_STANDING = 0.5  # m/s
+_NEXT_POINTS = 12  # of a lane, some 25 m
 
 
-@dataclass(frozen=True)
 class Surroundings:
-    carla: Any
-    road_map: Any
+    """For one way of driving, forwards or backwards. It remembers what the car is following."""
+
+    def __init__(self, carla: Any, road_map: Any) -> None:
+        self._lanes = LaneFollower(carla, road_map)
+        self._path: Floats = np.empty((0, 3))
 
     def observe(
-        self, car: CarState, curvature: float, sighting: Sighting, path: Sequence[Any] | None
+        self,
+        car: CarState,
+        curvature: float,
+        reach: float,
+        sighting: Sighting,
+        path: Sequence[Any] | None,
     ) -> list[Observation]:
         """One for each path it may take, the likeliest first. `car` faces the way it moves."""
-        reach, users = 15 + car.speed * _HORIZON, sighting.users
+        users = sighting.users
         lanes: list[Floats] = []
-        if has_path := path is not None and len(path) > 1:
-            places = [
-                getattr(getattr(point, "transform", point), "location", point)
-                for point in path or ()
-            ]
-            lanes = [np.array([(place.x, -place.y, place.z) for place in places])]
-        elif self._is_anyone_near(car, users, 2 * reach + 30):
-            ahead = lanes_ahead(self.carla, self.road_map, car, reach)
-            ahead.sort(key=lambda lane: abs(starting_curvature(lane) - curvature))
-            lanes = [
-                lane for lane in ahead if abs(starting_curvature(lane) - curvature) < _FOLLOWS_LANE
-            ]
-            if lanes and abs(starting_curvature(lanes[0]) - curvature) < _STEERING_NOISE:
-                curvature = starting_curvature(lanes[0])
+        if math.isfinite(sum(car)):
+            self._lanes.follow(car)
+            if path is not None and len(path) > 1:
+                self._path = _from_the_car(car, _points(path), self._path)
+                lanes = [self._path]
+            elif len(users.cars.names) or np.any(abs(_offsets(car, users.states)) < 2 * reach + 30):
+                lanes = _still_open(self._lanes.ahead(reach), car, curvature)
 
         users = users.select(_on_our_level(car, users.states, sighting.heights, lanes))
         on_the_arc = Observation(
@@ -58,15 +59,49 @@ class Surroundings:
             cars=users.cars,
             slope=car.pitch,
         )
-        on_lanes = [
-            replace(on_the_arc, path=lane[:, :2], may_leave_path=not has_path) for lane in lanes
-        ]
-        return on_lanes or [on_the_arc]
+        views = [replace(on_the_arc, path=lane[:, :2], may_leave_path=True) for lane in lanes]
+        if len(views) > 1:
+            # Traffic crosses some branch of every junction, so only the likeliest is shown any.
+            is_moving = np.hypot(users.states[:, VX], users.states[:, VY]) > _STANDING
+            others = users.select(~(is_moving & (users.kinds >= CAR)))
+            views[1:] = [view.with_road_users(others) for view in views[1:]]
+        return views or [on_the_arc]
 
-    @staticmethod
-    def _is_anyone_near(car: CarState, users: RoadUsers, distance: float) -> bool:
-        near = np.any(np.abs(_offsets(car, users.states)) < distance) or len(users.cars.names) > 0
-        return bool(near) and math.isfinite(sum(car))
+
+def _points(path: Sequence[Any]) -> Floats:
+    places = [getattr(getattr(point, "transform", point), "location", point) for point in path]
+    return np.array([(place.x, -place.y, place.z) for place in places])
+
+
+def _from_the_car(car: CarState, path: Floats, earlier: Floats) -> Floats:
+    """A planner drops its points before the car gets there; the `earlier` path still has them."""
+    same = np.flatnonzero((earlier == path[0]).all(axis=1))
+    if len(same) and np.isfinite(earlier).all():
+        dropped = earlier[: same[0] + 1]
+        nearest = int(np.abs(_offsets(car, dropped)).argmin())
+        path = np.vstack([dropped[max(nearest - 1, 0) : -1], path])
+    offsets = _offsets(car, path)
+    if offsets[0].real > 0 and np.abs(offsets).argmin() == 0:
+        return np.vstack([(car.x, car.y, car.ground), path])
+    return path
+
+
+def _still_open(lanes: list[Floats], car: CarState, curvature: float) -> list[Floats]:
+    """Those that explain the steering about as well as any does, the likeliest first."""
+    pose = car.x, car.y, car.heading
+    misfits = [
+        steering_misfit(np.ascontiguousarray(lane[:, :2]), pose, car.speed, curvature)
+        for lane in lanes
+    ]
+    most = min(misfits, default=0.0) + STRAYING
+    fitting = [lane for lane, misfit in zip(lanes, misfits, strict=True) if misfit <= most]
+    return sorted(fitting, key=lambda lane: _off_the_arc(lane[:_NEXT_POINTS], car, curvature))
+
+
+def _off_the_arc(lane: Floats, car: CarState, curvature: float) -> float:
+    """By how much the arcs through the lane's points differ from the car's, weighted by length."""
+    offsets = _offsets(car, lane)
+    return float(np.abs(2 * offsets.imag - curvature * np.abs(offsets) ** 2).mean())
 
 
 def _offsets(car: CarState, states: Floats) -> Any:

@@ -19,9 +19,11 @@ from shields.car_model import CarModel
 from shields.driving.assembly import LayerFactory, check_layer_names
 from shields.errors import InputError, SimulationError
 from shields.guard.assumptions import Assumptions
+from shields.guard.braking import braking_bound, plan_stop
 from shields.layer import (
     MAX_OBSERVATION_AGE,
     MOVING_SPEED,
+    TICK,
     CarBody,
     Decision,
     Observation,
@@ -32,11 +34,13 @@ from shields.layer import (
 from shields.pedestrian import RiskTables
 from shields.perception.delay import DelayLine
 from shields.perception.tracker import Tracker
+from shields.road.steering import steering_misfit
 from shields.road_users import RoadUsers
 from shields.storage.files import StrPath
 
 # The reference car's model ships ready-made, so that this class needs no C compiler.
 DEFAULT_CAR = Path(__file__).parents[1] / "default_car.json"
+_LEAST_REACH, _REACH_TIME, _MOST_REACH = 15.0, 5.0, 1000.0  # m, s and m, as the shield looks
 
 
 class VehicleShield:
@@ -80,9 +84,11 @@ class VehicleShield:
             assumptions=assumptions,
         )
         self._safety, self._delay, self._model = safety, delay, layers.car
+        self._braking = braking_bound(self._model)
         with failures_named("reading the vehicle and the map"):
             self._car = CarlaCar(vehicle)
-            self._surroundings = Surroundings(self._carla, world.get_map())
+            road_map = world.get_map()
+        self._surroundings = {way: Surroundings(self._carla, road_map) for way in (1, -1)}
         make: Callable[[CarBody], SafetyLayer] = partial(layers.make, safety)
         if safety == "shield":  # the guard stands behind a shield file of either pedestrian model
             make = partial(layers.street_shield, model=layers.given_model)
@@ -96,6 +102,7 @@ class VehicleShield:
         """Its pedals are signed: positive is throttle in the selected gear, negative is brake."""
         # The kernels load on first use, which must not happen while the car is moving.
         Tracker().track(0.0, RoadUsers())
+        steering_misfit(np.eye(2), (0.0, 0.0, 0.0), 0.0, 0.0)
         someone = Pedestrians(["someone"], np.zeros(1, np.int64), np.array([[4.0, 0, 0, 0]]))
         make(self._car.body).decide(Observation(0.0, 0.0, 0.0, 3.0, 0.0, someone), 0.0)
 
@@ -103,7 +110,7 @@ class VehicleShield:
         """A new `carla.VehicleControl` with safe pedals; steering, gear and hand brake are kept.
 
         `path` is where the driver is heading, as `carla.Location`s or waypoints. Without it the
-        shield guards both the arc that the steering gives and the lanes that the car is following.
+        shield takes the lanes that the car is following. Either way, the driver may cut corners.
         """
         requested = pedal_of(control)
         self._seen = None
@@ -204,7 +211,11 @@ class VehicleShield:
             heading=car.heading + turned, pitch=way * car.pitch, speed=max(way * car.speed, 0.0)
         )
         curvature = way * math.tan(self._car.wheel_angle(steer, car.speed)) / self._car.wheelbase
-        views = self._surroundings.observe(car, curvature, held[0], path if way > 0 else None)
+        stop = plan_stop(self._braking, 0.0, TICK, car.speed, 0.0, car.pitch)
+        reach = min(_LEAST_REACH + _REACH_TIME * car.speed + 2 * stop.distance, _MOST_REACH)
+        views = self._surroundings[way].observe(
+            car, curvature, reach, held[0], path if way > 0 else None
+        )
         # Other layers keep one plan, so they are shown only the likeliest path.
         for view in views if self._safety in ("shield", "random-walk") else views[:1]:
             seen = replace(
