@@ -19,11 +19,11 @@ from shields.car_model import CarModel
 from shields.driving.assembly import LayerFactory, check_layer_names
 from shields.errors import InputError, SimulationError
 from shields.guard.assumptions import Assumptions
-from shields.guard.braking import braking_bound, plan_stop
+from shields.guard.braking import braking_bound
+from shields.guard.guard import look_ahead
 from shields.layer import (
     MAX_OBSERVATION_AGE,
     MOVING_SPEED,
-    TICK,
     CarBody,
     Decision,
     Observation,
@@ -40,7 +40,6 @@ from shields.storage.files import StrPath
 
 # The reference car's model ships ready-made, so that this class needs no C compiler.
 DEFAULT_CAR = Path(__file__).parents[1] / "default_car.json"
-_LEAST_REACH, _REACH_TIME, _MOST_REACH = 15.0, 5.0, 1000.0  # m, s and m, as the shield looks
 
 
 class VehicleShield:
@@ -211,8 +210,7 @@ class VehicleShield:
             heading=car.heading + turned, pitch=way * car.pitch, speed=max(way * car.speed, 0.0)
         )
         curvature = way * math.tan(self._car.wheel_angle(steer, car.speed)) / self._car.wheelbase
-        stop = plan_stop(self._braking, 0.0, TICK, car.speed, 0.0, car.pitch)
-        reach = min(_LEAST_REACH + _REACH_TIME * car.speed + 2 * stop.distance, _MOST_REACH)
+        reach = look_ahead(self._braking, car.speed, car.pitch)
         views = self._surroundings[way].observe(
             car, curvature, reach, held[0], path if way > 0 else None
         )

@@ -45,7 +45,7 @@ def gentlest_limit(
             ego, other, lead_braking if lead_braking > _LEAD_BRAKING else 0.0, assume, comfort
         )
         leaves = time_to_cover(other.way_out + assume.path_error, abs(other.approach), 0.0)
-        behind = _pass_behind(ego, clearances[row], leaves + comfort.clearing_time, comfort)
+        behind = _pass_behind(ego, clearances[row], leaves, comfort)
         is_waiting = ego.speed < CRAWLING and other.along_speed < CRAWLING and behind <= 0
         if is_waiting and spare < _ARRIVED * (1 + (ego.speed == 0)):
             allowed, has_arrived = min(allowed, 0.0), True
@@ -82,7 +82,10 @@ def _pass_behind(ego: Ego, clearance: float, time: float, comfort: Comfort) -> f
         return -math.inf
     lag = time / 2 + ego.reaction_time + comfort.time_gap
     speed = ego.deceleration * (math.sqrt(lag**2 + 2 * room / ego.deceleration) - lag)
-    return (speed - ego.speed) / time
+    rate = (speed - ego.speed) / max(time, 1e-9)
+    # Near a standstill, the guard would act before the end of that time.
+    is_tightest_at_end = speed * (1 + rate / ego.deceleration) >= -rate * (lag - time / 2)
+    return rate if is_tightest_at_end else -math.inf
 
 
 @kernel
@@ -101,8 +104,9 @@ def _follow(
         ego.reaction_time,
     )
     gentle, closing = min(comfort.approach_braking, hardest / 2), max(speed - lead, 0.0)
-    coming = ego.stopping_time + other.age + (0.0 if other.is_person else comfort.oncoming_time)
-    gap = other.near - ego.half_length + min(other.along_speed, 0.0) * coming
+    gap = (
+        other.near - ego.half_length + min(other.along_speed, 0.0) * (ego.stopping_time + other.age)
+    )
     gap -= comfort.pedestrian_gap if other.is_person else comfort.standing_gap
     time_gap, softer = reaction + comfort.time_gap, 1 / gentle - 1 / hardest
     emergency = max(speed**2 / (2 * hardest) - lead**2 / (2 * assume.vehicle_braking), 0.0)

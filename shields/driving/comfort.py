@@ -21,20 +21,17 @@ class Comfort:
     """Before a person who stands."""
     time_gap: float = 0.3
     """What is kept to anyone ahead, beyond the guard's own distance."""
-    clearing_time: float = 0.1
-    """By how much someone who crosses is to be gone before the guard would act."""
-    oncoming_time: float = 2.0
-    """A vehicle that comes towards us in our path is left the room to go on for so long."""
     late_yielding: float = 1.5
     """Cross traffic that would have to brake harder than this, and does not, is slowed for."""
     urgency: float = 0.7
     """The share of the spare distance that the car may use up in a second."""
 
-    walking_pace: float = 4.5
-    """Up to this speed, anyone may wander into our path, unless a kerb is between."""
     passing_gap: float = 0.4
     passing_time: float = 0.07
-    """Above it, only those may who come closer to our side than this gap plus speed × time."""
+    """A person is watched if their course comes closer to our side than this gap + speed × time."""
+    walking_pace: float = 4.5
+    slow_passing_gap: float = 1.2
+    """The gap up to that speed, at which people do not keep their distance from a car."""
     sway: float = 0.4
     """A usual speed towards the path up to this is the sway of someone who walks along it."""
     setting_off: float = 1.1

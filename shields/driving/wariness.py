@@ -159,6 +159,8 @@ def _places_to_watch(
     watched, count = np.empty((len(prints), 5)), 0
     is_committed, is_slow = np.zeros(len(kinds), np.bool_), ego.speed <= comfort.walking_pace
     passing_gap = comfort.passing_gap + comfort.passing_time * ego.speed
+    if is_slow:
+        passing_gap = max(passing_gap, comfort.slow_passing_gap)
     for row in range(len(prints)):
         user, approach = int(prints[row, USER]), prints[row, APPROACH]
         slack = states[user, UNCERTAINTY] + UNSEEN_DRIFT * age
@@ -175,13 +177,11 @@ def _places_to_watch(
         if usual > comfort.sway:
             coming = max(coming, approach, usual)
         closest = inner - coming * (passing_time + age)
-        is_behind_kerb = len(kerbs) > 0 and inner + PEDESTRIAN_RADIUS > kerbs[row]
-        if is_behind_kerb:
-            is_watched = closest + PEDESTRIAN_RADIUS < min(kerbs[row], ego.half_width + passing_gap)
-        else:
-            is_watched = is_slow or closest < ego.half_width + passing_gap
+        nearest = ego.half_width + passing_gap
+        if len(kerbs) > 0 and inner + PEDESTRIAN_RADIUS > kerbs[row]:  # they stay behind it
+            nearest = min(nearest, kerbs[row] - PEDESTRIAN_RADIUS)
         is_committed[user] |= has_committed(other, assume)
-        if is_watched or is_committed[user]:
+        if closest < nearest or is_committed[user]:
             watched[count] = (
                 float(user),
                 along,

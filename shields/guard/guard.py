@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shields.arrays import Floats, Ints, Vectors
-from shields.car_model import CarModel
+from shields.car_model import BrakingBound, CarModel
 from shields.guard.assumptions import Assumptions
 from shields.guard.brake_monitor import BrakeMonitor
 from shields.guard.braking import GRAVITY, plan_stop
@@ -38,6 +38,12 @@ ones; our heading; and how old the observation may be."""
 _LEAST_REACH, _REACH_TIME, _MOST_REACH = 15.0, 5.0, 3000.0  # m, s and m
 _MODEL_ERROR = 1.15  # the car may brake so much harder than its model says
 _ONCOMING, _ACROSS = -0.7, 0.35  # the cosine of their course to our heading; its sine to our path
+
+
+def look_ahead(bound: BrakingBound, speed: float, slope: float) -> float:
+    """How much of the path the shield needs, in metres: enough for a gentle stop."""
+    stop = plan_stop(bound, 0.0, TICK, speed, 0.0, slope)
+    return min(_LEAST_REACH + _REACH_TIME * speed + 2 * stop.distance, _MOST_REACH)
 
 
 class Check(NamedTuple):
@@ -80,8 +86,7 @@ class Guard:
             float(max(seen.age, self._delay)),
         )
         accelerations, unusual = self._trends.update(seen.time - seen.age, users)
-        stop = plan_stop(self._monitor.bound, 0.0, self._tick, speed, 0.0, seen.slope)
-        self.reach = min(_LEAST_REACH + _REACH_TIME * speed + 2 * stop.distance, _MOST_REACH)
+        self.reach = look_ahead(self._monitor.bound, speed, seen.slope)
         prints = footprints(seen, users, self.body, self.reach)
         return prints, users.kinds, users.states, accelerations, unusual, float(seen.heading), age
 

@@ -165,15 +165,11 @@ def test_stops_and_stays_stopped_on_a_slope(shared_server, make_stage, guard, gr
     assert 0.1 < drive(stage, car, guard(stage, car), throttle, 900, walker)[0] < 4
 
 
-_LATE = pytest.mark.xfail(strict=True, reason="only the guard acts on cross traffic, and so late")
-
-
-@pytest.mark.parametrize("room", [0.1, pytest.param(0.8, marks=_LATE)])
-def test_yields_to_a_crossing_cyclist(stage, guard, room):
+def test_yields_to_a_crossing_cyclist(stage, guard):
     car, bike = stage.car(speed=8), stage.spawn("*crossbike", 32, -20, yaw=90.0)
     bike.enable_constant_velocity(carla.Vector3D(5.5, 0, 0))
     shield = guard(stage, car)
-    assert drive(stage, car, shield, Control(throttle=0.06), 160, bike)[0] > room
+    assert drive(stage, car, shield, Control(throttle=0.06), 160, bike)[0] > 0.8
     assert car.get_velocity().x > 0
     assert not shield.last_decision.intervened
 

@@ -272,3 +272,13 @@ def test_it_eases_off_for_cross_traffic_that_shows_no_sign_of_yielding(decide):
 
     assert -0.25 < pedal(42, -36) < -0.15
     assert pedal(84, -72) == pedal(20, -36) == pedal(54, -30) == 0.1  # far, behind us, ahead of us
+
+
+def test_it_pulls_away_between_crowded_pavements(drive):
+    walkers = [
+        [(0, x, y), (20, x + 26 * way, y)]
+        for x, y, way in zip(range(0, 120, 6), [2.7, -2.7] * 10, [1, 1, -1, 0] * 5, strict=True)
+    ]
+    scene = scenario(8, *walkers)
+    trace = drive(scene.model_copy(update={"ego": scene.ego.model_copy(update={"speed": 0.0})}))
+    assert trace["speed"][trace["t"] >= 7].min() > 7.5
