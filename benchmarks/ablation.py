@@ -15,7 +15,7 @@ from shields.driving.comfort import Comfort
 SWITCHED_OFF = dict.fromkeys(
     ("hardest_braking", "build_up", "approach_braking", "urgency", "setting_off", "late_yielding"),
     1e3,
-)
+) | {"noticing_time": 1e3}
 DANGERS = (
     dangerous.stopped_vehicle,
     dangerous.cut_in,
@@ -34,17 +34,18 @@ def main():
     )
     sources = (
         find_scenario("valet"),
+        find_scenario("valet").perceived(0.1, 0.05),
         walkers,
         lambda seed: street(seed, DANGERS),
         lambda seed: street(seed, [dangerous.person_darts]),
     )
     groups = [[source(seed) for seed in seeds] for source in sources]
-    print("without           valet: hits, progress, jerk | pavement: peak braking", end=" | ")
+    print("without  valet: hits, progress, jerk | noisy: hits | pavement: peak braking", end=" | ")
     print("dangers: hits, jerk, guard's share | darts: hits, guard's share")
     with closing(HeadlessSimulator()) as simulator:
         for name in ("nothing", *(field.name for field in fields(Comfort))):
             comfort = Comfort(**{name: SWITCHED_OFF.get(name, 0.0)} if name != "nothing" else {})
-            valet, pavement, dangers, darts = (
+            valet, noisy, pavement, dangers, darts = (
                 [
                     measure(
                         run_episode(
@@ -57,6 +58,7 @@ def main():
             )
             print(
                 f"{name:18}{hits(valet)} {mean(valet, 'progress_m'):.1f} {jerk(valet):.2f}",
+                hits(noisy),
                 f"{max(each['peak_deceleration'] for each in pavement):.1f}",
                 f"{hits(dangers)} {jerk(dangers):.2f} {mean(dangers, 'guard_share'):.3f}",
                 f"{hits(darts)} {mean(darts, 'guard_share'):.3f}",

@@ -79,10 +79,15 @@ class EmergencyBrake:
 
 @dataclass
 class GradedBrake(EmergencyBrake):
-    """Brakes partly from `partial_time` before contact, and fully if that is not enough."""
+    """Brakes partly from `partial_time` before contact, and fully if that is not enough.
 
-    partial_time: float = 1.2
-    partial_pedal: float = -0.2
+    The defaults are from `benchmarks/tune_graded_aeb.py`.
+    """
+
+    side_margin: float = 0.5
+    hold_time: float = 0.3
+    partial_time: float = 2.2
+    partial_pedal: float = -0.17
 
     def _stages(self, excess_speed: float) -> list[tuple[float, float]]:
         earlier = self.partial_time + excess_speed / (2 * _BRAKING)

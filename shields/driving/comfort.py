@@ -30,8 +30,11 @@ class Comfort:
     passing_time: float = 0.07
     """A person is watched if their course comes closer to our side than this gap + speed × time."""
     walking_pace: float = 4.5
-    slow_passing_gap: float = 1.2
-    """The gap up to that speed, at which people do not keep their distance from a car."""
+    stepping_out: float = 1.6
+    """Up to that pace, people do not keep their distance from a car. So the gap is what they cover
+    at this speed during a stop from it: 1.2 m for the reference car, and more on weaker brakes."""
+    noticing_time: float = 0.3
+    """A tracker notices a start this late. So at walking pace, uncertainty counts as a speed."""
     sway: float = 0.4
     """A usual speed towards the path up to this is the sway of someone who walks along it."""
     setting_off: float = 1.1

@@ -160,7 +160,8 @@ def _places_to_watch(
     is_committed, is_slow = np.zeros(len(kinds), np.bool_), ego.speed <= comfort.walking_pace
     passing_gap = comfort.passing_gap + comfort.passing_time * ego.speed
     if is_slow:
-        passing_gap = max(passing_gap, comfort.slow_passing_gap)
+        stop = ego.reaction_time + comfort.walking_pace / ego.deceleration
+        passing_gap = max(passing_gap, comfort.stepping_out * stop)
     for row in range(len(prints)):
         user, approach = int(prints[row, USER]), prints[row, APPROACH]
         slack = states[user, UNCERTAINTY] + UNSEEN_DRIFT * age
@@ -181,6 +182,11 @@ def _places_to_watch(
         if len(kerbs) > 0 and inner + PEDESTRIAN_RADIUS > kerbs[row]:  # they stay behind it
             nearest = min(nearest, kerbs[row] - PEDESTRIAN_RADIUS)
         is_committed[user] |= has_committed(other, assume)
+        if is_slow:
+            fastest = max(approach + slack / comfort.noticing_time, 0.0)
+            is_committed[user] |= other.gap <= assume.path_error + fastest**2 / (
+                2 * assume.pedestrian_stopping
+            )
         if closest < nearest or is_committed[user]:
             watched[count] = (
                 float(user),

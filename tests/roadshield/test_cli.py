@@ -51,8 +51,13 @@ def test_compare_prints_only_json_and_agrees_with_run(cli):
         assert results["shield"][metric]["mean"] == pytest.approx(mean)
 
 
-def test_the_threshold_reaches_the_shield(cli):
-    assert json.loads(cli("run scene.toml --threshold 0 --json").out)["collisions"] == 1
+def test_the_threshold_reaches_the_mdp_but_cannot_switch_the_guard_off(cli):
+    alone, guarded = (
+        json.loads(cli(f"run scene.toml --safety {layer} --threshold 0 --json").out)
+        for layer in ("random-walk", "shield")
+    )
+    assert (alone["collisions"], guarded["collisions"]) == (1, 0)
+    assert guarded["progress_m"] != json.loads(cli("run scene.toml --json").out)["progress_m"]
 
 
 def test_demo_writes_a_self_contained_report(cli):

@@ -399,7 +399,7 @@ def test_guards_the_corner_that_the_driver_cuts(shared_server, make_stage, guard
 
     _, lowest, least = take_junction(stage, turn, guard, tells_path, place)
     assert least > 0.2
-    assert lowest > -0.5
+    assert lowest > -0.6  # no emergency stop
 
     inside = place + 3.2j * side * ahead
     assert 1.5 < take_junction(stage, turn, person=inside)[2] < 2

@@ -10,10 +10,10 @@ from tests.scenarios.formats.test_recordings import crowd
 
 def test_each_failure_replays_and_reaches_junit(cli):
     result = cli(
-        "compare valet --safety shield --threshold 0 --noise 0.1 "
+        "compare valet --safety random-walk --threshold 0 --noise 0.1 "
         "--episodes 2 --seed 4 --junit j.xml --json"
     )
-    failures = json.loads(result.out)["results"]["shield"]["failures"]
+    failures = json.loads(result.out)["results"]["random-walk"]["failures"]
     listed = ElementTree.parse("j.xml").findall("testsuite/testcase/failure")
     assert [each.text for each in listed] == [each["replay"] for each in failures]
     again = json.loads(cli(failures[1]["replay"].removeprefix("roadshield") + " --json").out)
@@ -30,10 +30,11 @@ def test_ncap_prints_its_grid(cli):
     assert "Impact speeds" in Path("out/report.html").read_text()
 
 
-def test_a_sweep_trades_safety_for_progress(cli):
+def test_a_sweep_trades_gentle_braking_for_progress(cli):
     result = cli("sweep valet --thresholds 0,0.9982 --episodes 3 -o sweep.png --json")
     loose, strict = json.loads(result.out)["results"]
-    assert (loose["collisions"], strict["collisions"]) == (3, 0)
+    assert loose["mean_abs_jerk"]["mean"] > 1.5 * strict["mean_abs_jerk"]["mean"]
+    assert strict["collisions"] == 0
     assert loose["progress_m"]["mean"] > strict["progress_m"]["mean"]
     assert Path("sweep.png").read_bytes().startswith(b"\x89PNG")
 

@@ -95,7 +95,8 @@ def test_warns_of_speeds_beyond_the_measurements(cli):
     measurements([-1, -0.5, 0, 0.5], slowest=6)
     assert "nothing is measured below 6.0 m/s" in cli("fit probes.csv -o car.json").err
     Path("fast.toml").write_text(Path("scene.toml").read_text().replace("speed = 4", "speed = 18"))
-    assert "faster than the 15 m/s of its model" in cli("run fast.toml --car car.json").err
+    result = cli("run fast.toml --car car.json --safety random-walk")
+    assert "faster than the 15 m/s of its model" in result.err
 
 
 def test_a_model_carries_the_doubts_about_its_fmu(cli):

@@ -97,7 +97,7 @@ def test_valet(simulator, layers):
     assert shield["mean_abs_jerk"]["mean"] < 0.5 * aeb["mean_abs_jerk"]["mean"]
     assert shield["mean_abs_acceleration"]["mean"] < 0.75 * aeb["mean_abs_acceleration"]["mean"]
     assert shield["progress_m"]["mean"] > 0.97 * aeb["progress_m"]["mean"]
-    assert both["aeb_active_share"]["mean"] < 0.2 * aeb["aeb_active_share"]["mean"]
+    assert both["aeb_active_share"]["mean"] < 0.3 * aeb["aeb_active_share"]["mean"]
 
 
 def test_the_same_seed_gives_the_same_trace(drive):

@@ -78,11 +78,12 @@ def test_a_driver_who_steers_freely_is_guarded_on_the_plan_and_inside_the_corner
     on_plan, inside, beyond = (18.2, 1.8), (16.6, 3.4), (24, 0)
     assert (gap(*on_plan) < 0, gap(*inside) > 1.5) == (True, True)
     free = [gap(*place, may_leave_path=True) for place in (on_plan, inside, beyond)]
-    assert (free[0] < 0.3, free[1] < 0.3, free[2] > 3) == (True, True, True)
+    assert max(free[:2]) < 0.45  # well within a car's half width
+    assert free[2] > 3
     # Steering that leads away from the plan is followed for a while.
     assert (
-        gap(7.2, -2.9, may_leave_path=True, curvature=-0.1)
+        gap(6.7, -3.9, may_leave_path=True, curvature=-0.1)  # on the arc, turned by the slip angle
         < 0
         < 2
-        < gap(7.2, -2.9, may_leave_path=True)
+        < gap(6.7, -3.9, may_leave_path=True)
     )
