@@ -84,3 +84,10 @@ def test_a_stop_in_closed_form():
     downhill = plan_stop(bound, 0.4, 0.1, 10.0, 0.0, -math.asin(1 / 9.81))
     assert (downhill.speed, downhill.deceleration) == pytest.approx((10.3, 4))
     assert 0 < plan_stop(bound, 0.4, 0.1, 10.0, 0.0, -1.0).deceleration < 0.5
+
+
+def test_brakes_weaker_than_the_slope_or_than_walking_still_get_a_long_finite_stop():
+    speeds = np.arange(1.0, 20)
+    bound = fit_bound(speeds, speeds**2 / (2 * 0.5), speeds / 0.5)
+    assert bound.deceleration == pytest.approx(0.49, abs=0.011)
+    assert 10 * 10**2 / (2 * 0.5) <= plan_stop(bound, 0.0, 0.05, 10.0, 0.0, -0.2).distance < 1e5

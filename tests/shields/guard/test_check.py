@@ -60,6 +60,7 @@ def bumper(speed):
         ({"approach": -2, "age": 1}, 0.1),
         ({"approach": 1, "along": 20, "rate": 9}, 0.1 + 0.5),
         ({"approach": 12}, 0.1 + 18),
+        ({"approach": 0.8}, 0.1 + 0.08),
         ({"approach": 6, "along": -8}, 0.1 + 6**2 / (2 * 4 * 0.6)),
         ({"approach": 12, "priority": True}, 0.1 + 36),
     ],
@@ -73,6 +74,7 @@ def test_someone_is_a_threat_from_where_they_can_no_longer_stop_short(options, r
 
 def test_nobody_behind_the_centre_is_a_threat_unless_they_may_have_passed_it_since():
     assert not is_threat(other(near=-2.01, along=30), ASSUME)
+    assert not is_threat(other(near=-2.01, age=1), ASSUME)
     assert is_threat(other(near=-1.99), ASSUME)
     assert is_threat(other(near=-1.99, along=-5, age=1), ASSUME)
     assert [is_threat(other(near=-6, along=10, age=age), ASSUME) for age in (0.39, 0.41)] == [
@@ -123,6 +125,8 @@ def test_the_clearance_to_a_vehicle_is_that_of_its_worst_drive_while_in_the_path
         (other(approach=-10, way_out=3.65), 30 - 2.45 - 10 * 0.5),  # gone in half a second
         (other(approach=-10, way_out=5), 30 - 2.45 - 8.25),  # it can stop in the path
         (other(along=-6, approach=-8, way_out=2.9), 30 - 2.45 - 5 - (3 + 0.9 * 0.25)),
+        (other(along=-6, approach=-8, way_out=2.9, age=0.5), 30 - 2.45 - 5 - (6 + 0.9)),
+        (other(along=-2.8, approach=-9.6, way_out=3.5), 30 - 2.45 - 5 - (1.4 + 0.42 * 0.25)),
         (other(near=1, gap=0.6, along=20), 1 - 2.45 + 15 - 8.25),  # it cannot enter for a second
         (other(near=1, gap=0.225, along=20), 1 - 2.45 + 8.75 - 5),
         (other(near=1, gap=0.225, along=20, age=0.3), 1 - 2.45 + 3.8 - 2),
@@ -149,7 +153,8 @@ def test_worked_clearances(seen, expected):
         (ego(14), other(3, 0.45, 0, 0.4, person=True), True),
         (ego(14), other(3, 0.40, 0, 0.4, person=True), False),
         (ego(20), other(3, 3, 10, 0.5), True),
-        (ego(20), other(19.5, 30, 10, 0.5), False),
+        (ego(20, 3), other(19.4, 30, 10, 0.5), True),
+        (ego(20, 3), other(19.5, 30, 10, 0.5), False),  # their own stop leaves room for ours
         (ego(20), other(3, 0.5, 10, 0.1), True),
         (ego(20), other(3, 0.28, 10, 0.1), False),  # they could speed up to stay ahead of it
         (ego(20), other(3, 1.0, 10, 0.1, age=0.5), False),

@@ -11,7 +11,7 @@ from fmu_abstraction import ReferenceCar
 from shields import Assumptions, CarBody, WeakBrakesWarning
 from shields.car_model import BrakingBound
 from shields.guard.brake_monitor import BrakeMonitor
-from shields.guard.guard import Guard, describe
+from shields.guard.guard import Guard, describe, look_ahead
 from shields.pedal_map import PedalMap
 from tests.builders import observe, road_users
 
@@ -54,6 +54,7 @@ def test_it_fails_exactly_within_the_stopping_distance_of_the_nearest(make, slac
 
     assert [check(make(), scene(limit + off)).fails for off in (-0.01, 0.01)] == [True, False]
     assert check(make(), scene(limit + 1))[1:] == (2, False)
+    assert check(make(), among(20, ("first", "car", 9, 0), ("second", "car", 99, 0))).nearest == 0
     assert check(make(), among(20, ("only", "car", 9, 0))).fails
     assert not check(make(), among(20, ("beside", "car", 9, 3.5))).fails
 
@@ -65,6 +66,9 @@ def test_a_road_user_is_measured_from_the_cars_side_and_enlarged_by_their_uncert
     )
     assert described(make(), seen) == pytest.approx(
         (19.45, 20.55, 1.85, 6.15, 0, 3, 0, 0, False, False, 0.1)
+    )
+    assert described(make(), among(5, ("Kim", "child", 20, 3 * side, 0, -0.5 * side))).way_out == (
+        pytest.approx(4.2)
     )
     leaving = among(5, ("Kim", "child", 20, 0.5 * side, 1, 2 * side))
     assert described(make(0.5), leaving) == pytest.approx(
@@ -97,6 +101,29 @@ def test_oncoming_traffic_has_the_right_of_way_only_where_we_turn_across_it(
     assert (check(make(), seen).nearest >= 0) == is_threat
 
 
+@pytest.mark.parametrize("heading", [0.0, 1.0, math.pi / 2])
+@pytest.mark.parametrize(("degrees", "has_priority"), [(130, False), (140, True), (165, False)])
+def test_oncoming_means_against_our_heading_and_across_our_path(
+    make, heading, degrees, has_priority
+):
+    place, course = (40 - 2j) * np.exp(1j * heading), heading + math.radians(degrees)
+    row = ("car", "car", place.real, place.imag, 9 * math.cos(course), 9 * math.sin(course), course)
+    assert described(make(), among(5, row, heading=heading)).has_priority == has_priority
+
+
+def test_an_acceleration_is_timed_by_when_it_was_seen(make):
+    guard = make()
+    for tick in range(40):  # the observations come twice as fast as they were made
+        seen = among(5, ("Kim", "adult", 30, 6, 0, -0.05 * tick), time=0.1 * tick, age=0.05 * tick)
+        found = described(guard, seen)
+    assert found.approach_acceleration == pytest.approx(1, abs=0.01)
+
+
+def test_it_looks_ahead_for_five_seconds_and_two_stops():
+    bound = BrakingBound(reaction_time=0.15, deceleration=8.0, top_speed=40.0)
+    assert look_ahead(bound, 20.0, 0.0) == pytest.approx(15 + 100 + 2 * (4 + 25))
+
+
 def test_traffic_from_the_side_is_expected_to_yield_and_may_be_passed(make):
     assert check(make(), among(14, ("car", "car", 10, -30, 0, 12, math.pi / 2)))[1:] == (-1, False)
     assert check(make(), among(14, ("car", "car", 10, -20, 0, 12, math.pi / 2)))[1:] == (-1, True)
@@ -108,6 +135,9 @@ def test_the_stop_allows_for_throttle_that_is_asked_for_felt_or_just_released(ma
     pushed = pytest.approx(10 + 2.8 * (0.05 + guard.car.throttle_lag), abs=0.03)
     assert (guard.ego(seen, 0.0).peak_speed, guard.ego(seen, 1.0).peak_speed) == (10, pushed)
     assert guard.ego(replace(seen, acceleration=2.8), -1.0).peak_speed == pushed
+    assert guard.ego(replace(seen, acceleration=2.8, slope=0.1), -1.0).peak_speed == pushed
+    rolling = replace(seen, slope=-0.1)  # gravity is not taken for the throttle, and counted twice
+    assert guard.ego(replace(rolling, acceleration=0.97), 0.0)[4:] == guard.ego(rolling, 0.0)[4:]
     peaks = []
     for tick, pedal in enumerate([0.3, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0]):
         guard.record(replace(seen, time=1 + 0.04 * tick), pedal)
@@ -135,7 +165,7 @@ def test_a_pedal_is_taken_to_be_held_for_as_long_as_the_last(make, interval, tic
     assert guard.ego(observe(10), 0.0).reaction_time == pytest.approx(tick + 0.15)
 
 
-def monitored(car, *stretches, slope=0.0):
+def monitored(car, *stretches, slope=0.0, first=None):
     """The deceleration counted on after each stretch of a grip and a pedal; and the warnings."""
     monitor, time, counted_on = BrakeMonitor(car, PedalMap(car), set()), 0.0, []
     with warnings.catch_warnings(record=True) as caught:
@@ -144,10 +174,11 @@ def monitored(car, *stretches, slope=0.0):
             with ReferenceCar({"grip": grip}) as vehicle:
                 vehicle.start(14.0)
                 vehicle.set_slope(slope)
+                plan = [1.0] * 20 + [pedal if first is None else first] * 30 + [pedal] * 31
                 for tick in range(80):
-                    state = vehicle.drive(1.0 if tick < 20 else pedal)
+                    state = vehicle.drive(plan[tick])
                     seen = observe(state.speed, time=time + 0.05 * tick, slope=slope)
-                    for asked in (0.5, 1.0 if tick < 19 else pedal, 1.0):  # one for each path
+                    for asked in (0.5, plan[tick + 1], 1.0):  # one for each path
                         monitor.watch(seen, asked)
             time += 10
             counted_on.append(monitor.bound.deceleration)
@@ -167,3 +198,13 @@ def test_weak_brakes_are_counted_on_for_what_they_show_until_they_show_more(car)
     full = car.braking.deceleration
     assert found == pytest.approx([full, 0.9 * 2.1, 0.9 * 2.1, 0.9 * 4.2, 0.9 * 7.0, full], abs=0.1)
     assert warned == [WeakBrakesWarning]
+
+
+def test_brakes_get_time_to_follow_a_harder_pedal(car):
+    assert monitored(car, (0.9, -1), first=-0.2) == ([car.braking.deceleration], [])
+
+
+@pytest.mark.parametrize(("grip", "deceleration"), [(0.68, 6.8), (0.06, 0.85)])
+def test_the_first_full_stop_shows_a_small_loss_and_a_large_one(car, grip, deceleration):
+    found, warned = monitored(car, (grip, -1))
+    assert (found, warned) == (pytest.approx([0.9 * deceleration], abs=0.1), [WeakBrakesWarning])
