@@ -220,3 +220,38 @@ def test_more_uncertainty_never_means_less_braking_but_to_clear_a_crossing(car):
         assert pedals == sorted(pedals, reverse=True), (speed, row)
         tightened += len(set(pedals)) > 1
     assert tightened > 10
+
+
+@pytest.mark.parametrize("heading", [0.0, 1.5, 2.5, -2.0])
+@pytest.mark.parametrize(("ahead", "speed", "brakes"), [(-7, 12, False), (12, 0, True)])
+def test_a_car_in_our_lane_matters_only_ahead_on_any_heading(car, heading, ahead, speed, brakes):
+    place, velocity = cmath.rect(ahead, heading), cmath.rect(speed, heading)
+    users = road_users(
+        ("van", "car", place.real, place.imag, velocity.real, velocity.imag, heading)
+    )
+    seen = observe(10, heading=heading).with_road_users(users)
+    assert GameShield(car).decide(seen, 0.3).intervened == brakes
+
+
+def test_a_persons_uncertainty_and_running_widen_where_they_matter(car):
+    def reach(place, vx=0, room=0.0):
+        """The least and the greatest distance at which they make the shield act."""
+
+        def acts(distance):
+            users = road_users(("Kim", "adult", *place(distance), vx, 0, 0, 0.6, 0.6, room))
+            return GameShield(car).decide(observe(6).with_road_users(users), 1.0).intervened
+
+        found = [distance for distance in range(-30, 50) if acts(distance)]
+        return np.array([found[0], found[-1]])
+
+    def ahead(distance):
+        return distance, 0
+
+    def beside(distance):
+        return 6, distance
+
+    for place in (ahead, beside):
+        assert reach(place, room=4.0) - reach(place) == pytest.approx([-4, 4], abs=1)
+    towards, away = (reach(ahead, vx) - reach(ahead) for vx in (-9, 9))
+    assert towards[0] == 0 == away[1]
+    assert away[0] < -3 < 3 < towards[1]

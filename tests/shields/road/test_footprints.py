@@ -87,3 +87,33 @@ def test_a_driver_who_steers_freely_is_guarded_on_the_plan_and_inside_the_corner
         < 2
         < gap(6.7, -3.9, may_leave_path=True)
     )
+
+
+def circle(radius, turn):
+    angles = np.linspace(0, turn, 200)
+    return radius * np.column_stack([np.sin(angles), 1 - np.cos(angles)])
+
+
+@pytest.mark.parametrize("kind", ["adult", "obstacle"])
+def test_outside_a_bend_a_long_body_swings_out_towards_everyone(kind):
+    place = 10j - 14j * np.exp(2j)
+    users = road_users(("it", kind, place.real, place.imag, 0, 0, 0, 0.01, 0.01))
+    seen = observe(4, path=circle(10, 4))
+    point, long = (footprints(seen, users, body, 35.0)[0] for body in (POINT, CarBody(8, 2)))
+    swing = point[INNER] - long[INNER]
+    assert swing >= math.hypot(10, 4) - 10 - 0.05  # its ends stand out from the circle
+    assert long[OUTER] - point[OUTER] == pytest.approx(swing, abs=0.01)
+
+
+def test_each_pass_of_a_hairpin_is_measured_on_its_own_leg():
+    path = np.vstack([[0, 0], circle(4, math.pi) + np.array([20, 0]), [-20, 8]])
+    rows = measured(("van", "car", 10, 3), path=path)
+    back = 20 + 4 * math.pi + 10
+    assert rows[:, [NEAR, FAR, INNER]] == pytest.approx(
+        np.array([[7.75, 12.25, 2.1], [back - 2.25, back + 2.25, 4.1]]), abs=0.1
+    )
+
+
+def test_a_vehicle_that_crosses_a_straight_path_askew_is_measured_where_it_is():
+    (row,) = measured(("bike", "cyclist", 20, -9, 4, 4, math.pi / 4, 0.01, 0.01))
+    assert row[[NEAR, FAR, INNER, APPROACH]] == pytest.approx([20, 20, 9, 4], abs=0.02)
