@@ -95,6 +95,8 @@ def summary(rows):
         for key, value in row.items():
             values[key].append(value)
         counts["avoidable_ran_into"] += bool(row.get("avoidable") and row["ran_into"])
+        counts["needless_brakes"] += bool(row.get("needless_brake", 0) > 0.4)
+        counts["peaks_above_3"] += bool(row["peak"] > 3)
     result = {
         "episodes": len(rows),
         **{key: int(sum(values[key])) for key in ("hit", "ran_into", "avoidable", "broken")},

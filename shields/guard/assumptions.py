@@ -46,7 +46,7 @@ class Assumptions:
     is committed from so many seconds before it reaches our path."""
 
     dart_acceleration: float = 1.2
-    dart_time: float = 0.5
+    dart_time: float = 0.6
     """A person who speeds up towards our path at over `dart_acceleration` is judged by where,
     and how fast, they will be after this time."""
 
