@@ -97,7 +97,7 @@ def circle(radius, turn):
 @pytest.mark.parametrize("kind", ["adult", "obstacle"])
 def test_outside_a_bend_a_long_body_swings_out_towards_everyone(kind):
     place = 10j - 14j * np.exp(2j)
-    users = road_users(("it", kind, place.real, place.imag, 0, 0, 0, 0.01, 0.01))
+    users = road_users(("it", kind, place.real, place.imag, 0, 0, 2, 1.0, 2.0))
     seen = observe(4, path=circle(10, 4))
     point, long = (footprints(seen, users, body, 35.0)[0] for body in (POINT, CarBody(8, 2)))
     swing = point[INNER] - long[INNER]
