@@ -9,6 +9,7 @@ the pedestrian shield alone; `mixed` is the whole default shield among a hundred
 import cmath
 import math
 import time
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from timing import options, require, show
 from fmu_abstraction import reference_model
 from scenarios import SafetyLayers
 from scenarios.suites.street.stage import SIZES
-from shields import ROAD_USER_KINDS, Observation, Pedestrians, RoadUsers
+from shields import ROAD_USER_KINDS, Observation, Pedestrians, RoadUsers, WeakBrakesWarning
 from shields.baselines.rss import RssLayer
 from shields.pedestrian import PedestrianShield, cached_tables
 
@@ -102,6 +103,7 @@ def main():
     rss = np.median([times(RssLayer(car, car.body), [seen])[0] for seen in near])
     street = SafetyLayers(car).make("shield", car.body)
     traffic = [tick for _ in range(SCENES) for tick in mixed(scene(random, 100), random)]
+    warnings.simplefilter("ignore", WeakBrakesWarning)  # these scenes play on, whatever the pedal
     among_all = [taken for _ in range(chosen.runs) for taken in times(street, traffic)]
     results = {
         "seconds": np.median(hundred),
