@@ -27,6 +27,7 @@ TOP_SPEEDS = {
 }
 ACCELERATION = _ASSUME.pedestrian_acceleration
 _LEGS, _STEP = 4, 0.1
+_HEAD_ON = 0.05  # a cosine; one who stands is assumed not to set off towards us
 GENES = 3 + 3 * _LEGS
 
 
@@ -70,7 +71,8 @@ def _drive(legs: Floats, leg_at: list[int], kind: str) -> list[complex]:
     speeds = [TOP_SPEEDS[kind] * max(1.2 * pace - 0.2, 0.0) for pace in legs[:, 1].tolist()]
     choice, speed, drift, velocities = float(legs[0, 2]), speeds[0], 0.0, []
     for leg in leg_at:
-        change = speeds[leg] - speed
+        waits = speed == 0 and choice > 0.5 and math.cos(2 * math.tau * choice) < -_HEAD_ON
+        change = 0.0 if waits else speeds[leg] - speed
         speed += min(
             max(change, -_ASSUME.vehicle_braking * _STEP), _ASSUME.vehicle_acceleration * _STEP
         )

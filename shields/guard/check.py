@@ -123,11 +123,8 @@ def passes_first(ego: Ego, other: Other, assume: Assumptions) -> bool:
         if other.is_person
         else assume.vehicle_acceleration * math.sqrt(1 - _sine(other) ** 2)
     )
-    front_half = time_to_cover(far, closing, ego.acceleration - hurry)
-    whole_car = time_to_cover(far + ego.half_length, closing, ego.acceleration)
-    return front_half < _time_to_enter(other, assume) and whole_car * max(
-        other.approach, 0.0
-    ) < _gap_now(other)
+    passes = time_to_cover(far + ego.half_length, closing, ego.acceleration - hurry)
+    return passes < _time_to_enter(other, assume)
 
 
 @kernel

@@ -14,7 +14,7 @@ from shields.guard.braking import GRAVITY, plan_stop
 from shields.guard.check import Ego, Other, clearance, is_threat, passes_first
 from shields.kernels import inlined_kernel, kernel
 from shields.layer import FULL_BRAKE, TICK, CarBody, Observation
-from shields.perception.trends import Trends
+from shields.perception.trends import Trends, averaging_time
 from shields.records import Record, as_record
 from shields.road.footprints import (
     ALONG_SPEED,
@@ -164,6 +164,11 @@ def describe(scene: Scene, row: int, ego: Ego, assume: Assumptions) -> Other:
             < _ONCOMING * speed
         )
     )
+    # What only undid a walk away from the path is no dart towards it, and is often noise.
+    acceleration = min(
+        -prints[row, SIDE] * in_path_frame(scene, row, accelerations).imag,
+        max(approach, 0.0) / averaging_time(slack),
+    )
     return Other(
         near=prints[row, NEAR] - slack,
         far=prints[row, FAR] + slack,
@@ -171,7 +176,7 @@ def describe(scene: Scene, row: int, ego: Ego, assume: Assumptions) -> Other:
         way_out=prints[row, OUTER] + ego.half_width + slack if approach > 0 else -gap,
         along_speed=along_speed,
         approach=approach,
-        approach_acceleration=-prints[row, SIDE] * in_path_frame(scene, row, accelerations).imag,
+        approach_acceleration=acceleration,
         top_speed=(assume.adult_speed, assume.elder_speed, assume.child_speed)[kind]
         if is_person
         else 0.0,

@@ -35,6 +35,12 @@ class Trends:
 
 
 @kernel
+def averaging_time(uncertainty: float) -> float:
+    """Of a rising acceleration, in s. A start from rest never shows more than speed / this."""
+    return _RISING + _PER_METRE * uncertainty
+
+
+@kernel
 def _advance(rows: Vectors, kinds: Ints, states: Floats, elapsed: float) -> tuple[Vectors, Vectors]:
     for user in range(len(rows)):
         row, uncertainty = rows[user], states[user, UNCERTAINTY]
@@ -49,7 +55,7 @@ def _advance(rows: Vectors, kinds: Ints, states: Floats, elapsed: float) -> tupl
             is_step = kinds[user] < CYCLIST and abs(change) > _STEP * elapsed
             latest = 0j if is_settling or is_step else change / elapsed
             lag = _RISING if abs(latest) > abs(row[_ACCELERATION]) else _FALLING
-            lag = max(lag, _RISING + _PER_METRE * uncertainty)
+            lag = max(lag, averaging_time(uncertainty))
             row[_ACCELERATION] -= (latest - row[_ACCELERATION]) * math.expm1(-elapsed / lag)
             row[_UNUSUAL] = math.exp(-elapsed / _HABIT) * (row[_UNUSUAL] + change)
         row[_LAST], row[_UNCERTAINTY] = velocity, uncertainty

@@ -5,6 +5,8 @@ import pytest
 
 from scenarios import ScenarioSource, find_scenario, measure, run_episode
 from scenarios.suites.street import DANGEROUS, ORDINARY, street
+from scenarios.suites.street.dangerous import corner_is_cut
+from scenarios.suites.street.ordinary import pavement_walkers
 
 YIELDING = {"person_waits_at_the_kerb": 3.0, "cross_traffic_yields": 2.0}
 
@@ -54,3 +56,14 @@ def test_the_suite_spans_speeds_bends_and_kerbs():
         (a, b) for a in (False, True) for b in (False, True)
     }
     assert scenes[3] == find_scenario("street")(3) != scenes[20]
+
+
+def test_the_jitter_of_a_tracked_walker_is_not_taken_for_a_dart(drive):
+    source = ScenarioSource("", lambda seed: street(seed, [pavement_walkers])).perceived(0.1)
+    assert measure(drive(source(5_000_035), "shield"))["peak_deceleration"] < 1.5
+
+
+@pytest.mark.parametrize("seed", [80, 332, 384])
+def test_a_driver_who_cuts_a_corner_is_not_expected_to_swing_back_out(drive, seed):
+    decisions = drive(street(seed, [corner_is_cut]), "shield").decisions
+    assert min(decision.pedal for decision in decisions if decision.reason) > -0.4

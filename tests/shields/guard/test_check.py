@@ -142,26 +142,39 @@ def test_worked_clearances(seen, expected):
         (ego(14), other(8, 20, 0, 14), True),
         (ego(14), other(13.1, 40, 0, 14), True),
         (ego(14), other(13.2, 40, 0, 14), False),  # a stop is still possible
-        (ego(14), other(8, 12.3, 0, 14), True),
-        (ego(14), other(8, 12.2, 0, 14), False),  # they would hit its tail
+        (ego(14), other(8, 13.55, 0, 14), True),
+        (ego(14), other(8, 13.45, 0, 14), False),  # they could speed up and hit its tail
         (ego(14, -5), other(8, 14, 0, 14), False),
         (ego(14), other(8, 20, 0, 14, age=0.6), False),
         (ego(0, 2), other(-1, 40, 0, 14), True),
         (ego(0, 0), other(-1, 40, 0, 14), False),
-        (ego(14), other(8, 0.88, 0, 0.0), True),
-        (ego(14), other(8, 0.34, 0, 0.0), False),  # they could drift in ahead of its centre
-        (ego(14), other(3, 0.45, 0, 0.4, person=True), True),
-        (ego(14), other(3, 0.40, 0, 0.4, person=True), False),
+        (ego(14), other(8, 0.59, 0, 0.0), True),
+        (ego(14), other(8, 0.56, 0, 0.0), False),  # they could drift into its side
+        (ego(14), other(3, 0.70, 0, 0.4, person=True), True),
+        (ego(14), other(3, 0.67, 0, 0.4, person=True), False),
         (ego(20), other(3, 3, 10, 0.5), True),
         (ego(20, 3), other(19.4, 30, 10, 0.5), True),
         (ego(20, 3), other(19.5, 30, 10, 0.5), False),  # their own stop leaves room for ours
-        (ego(20), other(3, 0.5, 10, 0.1), True),
-        (ego(20), other(3, 0.28, 10, 0.1), False),  # they could speed up to stay ahead of it
+        (ego(20), other(3, 0.54, 10, 0.1), True),
+        (ego(20), other(3, 0.51, 10, 0.1), False),  # they could speed up to stay ahead of it
         (ego(20), other(3, 1.0, 10, 0.1, age=0.5), False),
     ],
 )
 def test_it_passes_first_only_where_it_cannot_stop_and_gets_by_for_certain(car, seen, passes):
     assert passes_first(car, seen, ASSUME) == passes
+
+
+def test_a_car_that_sets_out_to_pass_is_not_called_back_by_someone_who_speeds_up():
+    set_out = 0
+    for near, gap, pace in np.random.default_rng(0).uniform((0, 1, 2), (13, 20, 16), (300, 3)):
+        if passes_first(ego(14), other(near, gap, 0, pace), ASSUME):
+            set_out += 1
+            for time in np.arange(0, (near + 2) / 14, 0.05):
+                later = other(
+                    near - 14 * time, gap - time * (pace + 1.5 * time), 0, pace + 3 * time
+                )
+                assert passes_first(ego(14), later, ASSUME)
+    assert set_out > 50
 
 
 @pytest.mark.parametrize(
