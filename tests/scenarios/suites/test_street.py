@@ -66,4 +66,4 @@ def test_the_jitter_of_a_tracked_walker_is_not_taken_for_a_dart(drive):
 @pytest.mark.parametrize("seed", [80, 332, 384])
 def test_a_driver_who_cuts_a_corner_is_not_expected_to_swing_back_out(drive, seed):
     decisions = drive(street(seed, [corner_is_cut]), "shield").decisions
-    assert min(decision.pedal for decision in decisions if decision.reason) > -0.4
+    assert all(decision.pedal > -0.4 for decision in decisions if decision.reason)
