@@ -13,23 +13,23 @@ class HeadlessSimulator:
     """Co-simulates `vehicle`, by default the reference car, and closes it in the end."""
 
     def __init__(self, vehicle: ReferenceCar | VehicleFmu | None = None) -> None:
-        self._vehicle = vehicle or ReferenceCar()
-        self.body = self._vehicle.body
-        self.wheelbase = self._vehicle.wheelbase
+        self.vehicle = vehicle or ReferenceCar()
+        self.body = self.vehicle.body
+        self.wheelbase = self.vehicle.wheelbase
         self._tick, self._tracks = 0, Tracks()
 
     def reset(self, scene: Scene) -> Snapshot:
         self._tick, users = 0, self._tracks.reset(scene, self.body)
-        self._vehicle.start(scene.speed, scene.x, scene.y, scene.heading)
-        return self._snapshot(self._vehicle.drive(0.0, steps=0), users)
+        self.vehicle.start(scene.speed, scene.x, scene.y, scene.heading)
+        return self._snapshot(self.vehicle.drive(0.0, steps=0), users)
 
     def step(self, pedal: float, steering: float) -> Snapshot:
         users = self._tracks.step()
         self._tick += 1
-        return self._snapshot(self._vehicle.drive(pedal, steering, _STEPS_PER_TICK), users)
+        return self._snapshot(self.vehicle.drive(pedal, steering, _STEPS_PER_TICK), users)
 
     def _snapshot(self, car: VehicleState, users: RoadUsers) -> Snapshot:
         return Snapshot(self._tick * TICK, *car[:5], users.pedestrians, users.cars)
 
     def close(self) -> None:
-        self._vehicle.close()
+        self.vehicle.close()

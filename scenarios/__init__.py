@@ -19,6 +19,7 @@ from scenarios.formats.recordings import Recording, read_recordings
 from scenarios.formats.scenario import Scenario
 from scenarios.formats.trace import Trace
 from scenarios.suites.catalogue import ScenarioSource, find_scenario
+from scenarios.traffic.sumo.shield import SumoShield
 from shields.baselines.aeb import EmergencyBrake
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "SafetyLayers",
     "Scenario",
     "ScenarioSource",
+    "SumoShield",
     "Trace",
     "compare",
     "find_driver",

@@ -46,6 +46,8 @@ class Road:
 
     left: float | Floats = math.inf
     right: float | Floats = math.inf
+    priority: frozenset[str] | None = None
+    """The names of the vehicles that have the right of way over us, if that is known."""
 
 
 @dataclass(frozen=True, slots=True)

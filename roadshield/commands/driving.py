@@ -70,15 +70,16 @@ def run(
     fail_on_collision: FailOnCollision = False,
 ) -> None:
     """Drive one episode."""
-    from scenarios import find_driver, measure, run_episode
+    from scenarios import Scenario, find_driver, measure, run_episode
     from scenarios.evaluation.metrics import METRICS, collisions
     from shields.storage.files import check_outputs
 
     check_outputs([trace], inputs=[Path(scenario), options.car, options.shield])
     with options.prepare(scenario, [safety]) as ready:
         episode = ready.source(seed)
-        if safety == "random-walk" and any(
-            len(box.track) > 1 for box in (*episode.cars, *episode.cyclists)
+        if safety == "random-walk" and (
+            not isinstance(episode, Scenario)
+            or any(len(box.track) > 1 for box in (*episode.cars, *episode.cyclists))
         ):
             note(
                 f"Warning: '{safety}' guards only pedestrians; for all others, use --safety shield"

@@ -92,7 +92,7 @@ def falsify(
     fail_on_collision: FailOnCollision = False,
 ) -> None:
     """Search for a plausible course of one road user that makes a safety layer fail."""
-    from scenarios import find_driver
+    from scenarios import Scenario, find_driver
     from scenarios.evaluation import falsifier
     from scenarios.suites.catalogue import single
     from shields import ROAD_USER_KINDS, InputError
@@ -111,6 +111,8 @@ def falsify(
                 options.delay,
             )
             scene = (ready.source if scenario else straight)(0)
+            if not isinstance(scene, Scenario):
+                raise InputError(f"{scenario}: the search needs a scenario's route, not SUMO's")
             findings = falsifier.falsify(
                 trial,
                 scene,

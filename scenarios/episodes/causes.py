@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from carla_bridge.simulator import TICK
 from scenarios.episodes.collisions import true_states
 from scenarios.formats.trace import Trace
+from shields.arrays import Floats, Vectors
 from shields.guard.check import Ego, is_threat
 from shields.guard.guard import Guard, describe
 from shields.layer import FULL_BRAKE, Observation
@@ -119,7 +120,7 @@ def _broken_assumption(
             return "motion"
     else:
         rates = (np.abs(velocities[window:]) - np.abs(velocities[:-window])) / (window * TICK)
-        along_route = velocities / _route_directions(trace, places[then : last + 1])
+        along_route = velocities / _beside_path(seen, places[then : last + 1])[1]
         # One that stood can only have started forwards, along the path.
         turns = np.angle(along_route / (along_route[0] if abs(along_route[0]) > _SAME_SPEED else 1))
         has_turned = np.any(np.abs(turns[np.abs(velocities) > _SAME_SPEED]) > _SAME_COURSE)
@@ -130,10 +131,14 @@ def _broken_assumption(
         ):
             return "motion"
 
-    off_route = [abs(trace.route.locate(place.real, place.imag, 0)[2]) for place in ours[[0, -1]]]
-    return "path" if max(off_route) > assume.path_error else ""
+    return "path" if _beside_path(seen, ours)[0].max() > assume.path_error else ""
 
 
-def _route_directions(trace: Trace, places: Any) -> Any:
-    nearest = np.abs(places[:, None] - trace.route.points[::4] @ (1, 1j)).argmin(axis=1)
-    return np.exp(1j * trace.route.courses[::4][nearest])
+def _beside_path(seen: Observation, places: Vectors) -> tuple[Floats, Vectors]:
+    """How far each place is from the path that the shield was given, and its direction there."""
+    assert seen.path is not None
+    points = seen.path @ (1, 1j)
+    legs = np.diff(points)
+    shares = ((places[:, None] - points[:-1]) / legs).real.clip(0, 1)
+    distances = np.abs(places[:, None] - points[:-1] - shares * legs)
+    return distances.min(axis=1), (legs / np.abs(legs))[distances.argmin(axis=1)]

@@ -9,7 +9,7 @@ from scenarios.formats.trace import Collision, Trace
 from shields.arrays import Floats, Ints
 from shields.layer import MOVING_SPEED
 from shields.road.boxes import distance_to_box
-from shields.road.contacts import find_contacts, find_crashes
+from shields.road.contacts import find_contacts, find_crashes, least_gaps
 from shields.road_users import HEADING, UNCERTAINTY, X, Y
 
 CAUSES = {
@@ -38,6 +38,16 @@ def crashes(trace: Trace) -> Ints:
     """For each box, the tick of the collision, whether or not our car was moving."""
     poses = np.column_stack([trace["x"], trace["y"], trace["heading"]])
     return find_crashes(poses, trace.cars, trace.body.length, trace.body.width)
+
+
+def least_gap(trace: Trace, ticks: slice, name: str | None = None) -> float:
+    """Between our box and this road user in these ticks, or anyone if the trace has no such name."""
+    poses = np.column_stack([trace[column][ticks] for column in ("x", "y", "heading")])
+    size, names = (trace.body.length, trace.body.width), (*trace.names, *trace.car_names)
+    gaps = np.concatenate(
+        [least_gaps(poses, each[ticks].copy(), *size) for each in (trace.people, trace.cars)]
+    )
+    return float(gaps[names.index(name)] if name in names else gaps.min(initial=np.inf))
 
 
 def find_collisions(

@@ -2,14 +2,17 @@
 
 import importlib
 import math
+import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 
 from carla_bridge import CarlaSimulator, Simulator
 from carla_bridge.traffic import WithTraffic
+from scenarios.episodes.courses import Request as Request
 from scenarios.episodes.path_follower import SPEED_GAIN
+from scenarios.episodes.trip_course import TripCourse
 from scenarios.formats.route import SPACING
 from scenarios.formats.scenario import Scenario
 from shields.arrays import Floats
@@ -22,18 +25,12 @@ _AGENTS = {"basic": "BasicAgent", "behavior": "BehaviorAgent"}
 _WAYPOINT_SPACING = 2.0
 
 
-class Request(NamedTuple):
-    pedal: float
-    steering: float
-    on_route: bool = True
-    """Whether a safety layer may count on the car to follow the route."""
-
-
 Driver = Callable[[Observation, Request], Request]
 """Given what it sees and what the path follower would do, a driver says what it wants."""
 
-DriverMaker = Callable[[Scenario, Simulator], Driver]
-"""Called once per episode, after the simulator's reset."""
+DriverMaker = Callable[[Any, Any], Driver]
+"""Called once per episode with the scenario and the simulator, after its reset. On a trip through
+SUMO, the `TripCourse` stands in for the simulator."""
 
 
 def follow_path(scenario: Scenario, simulator: Simulator) -> Driver:
@@ -41,23 +38,26 @@ def follow_path(scenario: Scenario, simulator: Simulator) -> Driver:
 
 
 def find_driver(name: str) -> DriverMaker:
-    """The driver "path", "basic", "behavior", or a user's "module:callable"."""
+    """The driver "path", "sumo", "basic", "behavior", or a user's "module:callable"."""
     if name == "path":
         return follow_path
+    if name == "sumo":
+        return _sumos_driver
     if name in _AGENTS:
         return _carla_agent(name)
     if ":" in name:
         return _users_driver(name)
     raise InputError(
-        f"unknown driver '{name}'; {suggest(name, ['path', *_AGENTS, 'module:callable'])}"
+        f"unknown driver '{name}'; {suggest(name, ['path', 'sumo', *_AGENTS, 'module:callable'])}"
     )
 
 
 def queried_driver(name: str, speeds: Floats, requested: Floats) -> Callable[[Observation], float]:
     """A driver's pedal for any observation. The path follower's speed is read off a trace."""
-    if name in _AGENTS:
+    if name in (*_AGENTS, "sumo"):
+        world = "a SUMO" if name == "sumo" else "a CARLA"
         raise InputError(
-            f"driver '{name}' needs a CARLA world, so it cannot be asked about other states"
+            f"driver '{name}' needs {world} world, so it cannot be asked about other states"
         )
     drive = find_driver(name)(cast(Scenario, None), cast(Simulator, None))  # neither needs them
     cruise_speed = float(np.median(speeds + requested / SPEED_GAIN))
@@ -66,6 +66,13 @@ def queried_driver(name: str, speeds: Floats, requested: Floats) -> Callable[[Ob
         return drive(seen, Request(_clamped(SPEED_GAIN * (cruise_speed - seen.speed)), 0.0)).pedal
 
     return pedal
+
+
+def _sumos_driver(scenario: object, course: object) -> Driver:
+    if not isinstance(course, TripCourse):
+        raise InputError("driver 'sumo' needs the scenario 'city' or a .sumocfg file")
+    course.consult_own_driver()
+    return lambda observation, suggestion: Request(course.own_drivers_pedal(), 0.0)
 
 
 def _users_driver(name: str) -> DriverMaker:
@@ -86,7 +93,12 @@ def _users_driver(name: str) -> DriverMaker:
                 case [(int() | float()) as pedal, (int() | float()) as steering] if math.isfinite(
                     pedal + steering
                 ):
-                    return Request(_clamped(pedal), float(steering), on_route=False)
+                    if not isinstance(simulator, TripCourse):
+                        return Request(_clamped(pedal), float(steering), on_route=False)
+                    warnings.warn(
+                        "SUMO steers the car, so the driver's steering is ignored", stacklevel=1
+                    )
+                    return suggestion._replace(pedal=_clamped(pedal))
             raise SimulationError(
                 f"driver '{name}' returned {answer!r}; expected a pedal, or pedal and steering"
             )

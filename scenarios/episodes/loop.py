@@ -10,20 +10,18 @@ import numpy as np
 from carla_bridge.simulator import Simulator, Snapshot
 from scenarios.episodes.causes import cause_of_collision
 from scenarios.episodes.collisions import find_collisions
-from scenarios.episodes.drivers import DriverMaker, Request, follow_path
-from scenarios.episodes.path_follower import PathFollower
+from scenarios.episodes.courses import Course, Request, RouteCourse
+from scenarios.episodes.drivers import DriverMaker, follow_path
 from scenarios.episodes.sensing import Sensor
-from scenarios.formats.route import SPACING
+from scenarios.episodes.trip_course import TripCourse
 from scenarios.formats.scenario import Scenario
 from scenarios.formats.trace import Trace
+from scenarios.formats.trip import Trip
 from shields.baselines.time_to_collision import time_to_collision
 from shields.layer import Decision, Observation, SafetyLayer, check_delay
 from shields.perception.delay import DelayLine
 
 LONGEST_TIME_TO_COLLISION = 10.0
-
-_PATH_STRIDE = 2
-_PATH_SECONDS, _PATH_METRES = 20.0, 30.0
 
 
 class Episode:
@@ -31,50 +29,37 @@ class Episode:
 
     def __init__(
         self,
-        scenario: Scenario,
+        scenario: Scenario | Trip,
         simulator: Simulator,
         delay: float | Callable[[float], float] = 0.0,
     ) -> None:
-        self._route, scene = scenario.ego.plan(), scenario.scene()
-        self._simulator, self._delay, self._last_tick = simulator, delay, scene.ticks
-        self._path = np.ascontiguousarray(self._route.points[::_PATH_STRIDE])
-        state = simulator.reset(scene)
-        self.body, self._wheelbase = simulator.body, simulator.wheelbase
-        self._follower = PathFollower(
-            self._route, scenario.ego.cruise_speed, self._wheelbase, scenario.ego.look_ahead
+        self.course: Course = (
+            TripCourse(scenario, simulator)
+            if isinstance(scenario, Trip)
+            else RouteCourse(scenario, simulator)
         )
-        self._keeps_to_route = scenario.ego.look_ahead is None
-        self._sensor = Sensor(scenario, scene.ticks, self.body)
+        self._delay, self._last_tick = delay, self.course.ticks
+        self.body, self._wheelbase = self.course.body, self.course.wheelbase
+        self._sensor = Sensor(scenario, self._last_tick, self.body)
         self.states: list[Snapshot] = []
-        self._road = scenario.road.as_road() if scenario.road else None
         self._delay_line = DelayLine[Observation]()
         self._rows: list[tuple[float, ...]] = []
         self._decisions: list[Decision] = []
         self._shown: list[Observation] = []
         self._layer: SafetyLayer | None = None
-        self._index = 0
-        self._observe(state)
+        self._observe(self.course.first)
 
     @property
     def ticks_left(self) -> int:
-        """At 0, one more `advance` records the last tick, and nothing moves."""
+        """At 0, one more `advance` records the last tick, and nothing moves. A trip can end
+        sooner, and then this is −1 at once."""
         return self._last_tick - len(self._rows)
 
     def _observe(self, state: Snapshot) -> None:
-        self._index, self.progress, left = self._route.locate(state.x, state.y, self._index)
-        self.suggestion = Request(
-            *self._follower.control(state, self._index, left), self._keeps_to_route
-        )
-        first = max(min(self._index // _PATH_STRIDE, len(self._path) - 2), 0)
-        count = int((_PATH_METRES + _PATH_SECONDS * state.speed) / (SPACING * _PATH_STRIDE))
+        path, road, self.progress, self.suggestion = self.course.guide(state)
         curvature = math.tan(self.suggestion.steering) / self._wheelbase
         self._truth = Observation(
-            *state[1:7],
-            self._path[first : first + count],
-            curvature,
-            cars=state.cars,
-            time=state.time,
-            road=self._road,
+            *state[1:7], path, curvature, cars=state.cars, time=state.time, road=road
         )
         self.seen = self._sensor.perceive(self._truth, len(self.states))
         self.states.append(state)
@@ -97,7 +82,10 @@ class Episode:
         self._rows.append((*state[:5], *controls, state.acceleration, self.progress, time_left))
         self._decisions.append(decision)
         if self.ticks_left >= 0:
-            self._observe(self._simulator.step(decision.pedal, request.steering))
+            if following := self.course.step(decision.pedal, request.steering):
+                self._observe(following)
+            else:
+                self._last_tick = len(self._rows) - 1
         return decision
 
     def trace(self) -> Trace | None:
@@ -105,14 +93,7 @@ class Episode:
         if not (states := self.states[: len(self._decisions)]):
             return None
         rows, decisions = np.array(self._rows[: len(states)]), tuple(self._decisions)
-        trace = Trace.of(
-            rows,
-            decisions,
-            [state.road_users for state in states],
-            self.body,
-            self._route,
-            self._road,
-        )
+        trace = self.course.trace(rows, decisions, states)
         make_guard = getattr(self._layer, "make_guard", None)
         cause_of = (
             partial(cause_of_collision, trace, self._shown, make_guard) if make_guard else None
@@ -121,7 +102,7 @@ class Episode:
 
 
 def run_episode(
-    scenario: Scenario,
+    scenario: Scenario | Trip,
     simulator: Simulator,
     layer: SafetyLayer,
     *,
@@ -136,9 +117,11 @@ def run_episode(
     so far.
     """
     episode = Episode(scenario, simulator, delay)
-    drive = driver(scenario, simulator)
+    drive = driver(
+        scenario, episode.course if isinstance(episode.course, TripCourse) else simulator
+    )
     try:
-        for _ in range(episode.ticks_left + 1):
+        while episode.ticks_left >= 0:
             episode.advance(drive(episode.seen, episode.suggestion), layer)
     except BaseException:
         if on_abort and (so_far := episode.trace()):

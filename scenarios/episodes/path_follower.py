@@ -14,9 +14,22 @@ SPEED_GAIN = 0.3  # pedal per m/s
 _TRIM_GAIN = 0.05  # pedal per m/s and second
 _TRIM_BAND = 1.0  # m/s; further from its target the driver is being overruled, and learns nothing
 _SIDEWAYS_ACCELERATION = 3.5
-_PLANNED_BRAKING = 1.5
-_ANTICIPATION = 0.6  # s
+PLANNED_BRAKING = 1.5
+ANTICIPATION = 0.6  # s
 _AIMING_GAIN, _FULL_LOCK = 1.2, 0.6  # wheel angle per angle of error; rad
+
+
+class CruiseControl:
+    def __init__(self) -> None:
+        self._trim = 0.0
+
+    def pedal(self, speed: float, target: float) -> float:
+        if target == 0:
+            return -min(0.2 + SPEED_GAIN * speed, 1.0)
+        error = target - speed
+        if abs(error) < _TRIM_BAND:
+            self._trim = min(max(self._trim + _TRIM_GAIN * error * TICK, 0.0), 0.02 + 0.02 * speed)
+        return min(max(SPEED_GAIN * error + self._trim, -1.0), 1.0)
 
 
 class PathFollower:
@@ -28,7 +41,7 @@ class PathFollower:
         self._route, self._look_ahead = route, look_ahead
         self._wheelbase = wheelbase
         self._slips, self._speeds = _plan(route, cruise_speed, wheelbase)
-        self._trim = 0.0
+        self._cruise = CruiseControl()
 
     def control(self, state: Snapshot, index: int, left: float) -> tuple[float, float]:
         """Pedal and steering, for a car that is `left` of the route's point `index`."""
@@ -44,14 +57,8 @@ class PathFollower:
         return min(max(_AIMING_GAIN * error, -_FULL_LOCK), _FULL_LOCK)
 
     def _pedal(self, speed: float, index: int) -> float:
-        ahead = min(index + int(speed * _ANTICIPATION / SPACING), len(self._speeds) - 1)
-        target = min(self._speeds[index], self._speeds[ahead])
-        if target == 0:
-            return -min(0.2 + SPEED_GAIN * speed, 1.0)
-        error = target - speed
-        if abs(error) < _TRIM_BAND:
-            self._trim = min(max(self._trim + _TRIM_GAIN * error * TICK, 0.0), 0.02 + 0.02 * speed)
-        return min(max(SPEED_GAIN * error + self._trim, -1.0), 1.0)
+        ahead = min(index + int(speed * ANTICIPATION / SPACING), len(self._speeds) - 1)
+        return self._cruise.pedal(speed, min(self._speeds[index], self._speeds[ahead]))
 
     def _steering(self, state: Snapshot, index: int, left: float) -> float:
         ahead = min(index + round(state.speed * TICK / SPACING / 2 + 0.5), len(self._slips) - 1)
@@ -77,6 +84,6 @@ def _plan_turns(turns: Floats, cruise_speed: float, wheelbase: float) -> tuple[F
         slips[index + 1] = slip + turn - SPACING * math.sin(slip + turn / 2) / (wheelbase / 2)
     for index in range(len(turns) - 1, -1, -1):
         in_bend = math.sqrt(_SIDEWAYS_ACCELERATION * SPACING / max(abs(turns[index]), 1e-9))
-        before_next = math.sqrt(speeds[index + 1] ** 2 + 2 * _PLANNED_BRAKING * SPACING)
+        before_next = math.sqrt(speeds[index + 1] ** 2 + 2 * PLANNED_BRAKING * SPACING)
         speeds[index] = min(cruise_speed, in_bend, before_next)
     return slips, speeds

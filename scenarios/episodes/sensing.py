@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from scenarios.formats.scenario import Scenario
+from scenarios.formats.trip import Trip
 from shields.arrays import Floats
 from shields.layer import CarBody, Observation
 from shields.perception.tracker import Tracker
@@ -18,15 +19,16 @@ _BLOCK = 200  # ticks for which the errors are drawn at once
 class Sensor:
     """Its errors depend on the scenario alone, so that every safety layer meets the same ones."""
 
-    def __init__(self, scenario: Scenario, ticks: int, body: CarBody) -> None:
+    def __init__(self, scenario: Scenario | Trip, ticks: int, body: CarBody) -> None:
         self._settings = settings = scenario.perception
         self._body, self._tracker = body, Tracker(settings.noise)
         self._is_exact = not (settings.noise or settings.dropout)
         self._is_tracking = not self._is_exact
-        starts = np.array([person.track[0] for person in scenario.pedestrians])
+        people = scenario.pedestrians if isinstance(scenario, Scenario) else ()
+        starts = np.array([person.track[0] for person in people])
         self._seed = [settings.seed, zlib.crc32(starts.tobytes())]
         self._walkers: dict[str, Floats] = {}
-        if self._is_tracking:
+        if self._is_tracking and isinstance(scenario, Scenario):
             errors = self._draw(self._seed, (ticks + 1, len(starts))).swapaxes(0, 1)
             self._walkers = dict(zip(scenario.names(), errors, strict=False))
         self._drawn_for: tuple[int, Sequence[str]] = (-1, ())

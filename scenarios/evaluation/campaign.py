@@ -193,6 +193,6 @@ def _identity(campaign: _Campaign, command: str, first_seed: int) -> str:
     about = (campaign.names, campaign.delay, campaign.layers.identity(), first_seed)
     first = campaign.source(first_seed).model_dump_json()
     digest = hashlib.sha256(repr((about, command, first, version("roadshield"))).encode())
-    for file in campaign.source.files:
+    for file in (*campaign.source.files, *campaign.source.inputs):
         digest.update(file.read_bytes())
     return digest.hexdigest()

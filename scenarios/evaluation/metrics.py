@@ -49,6 +49,10 @@ METRICS = {
     "ran_into": Metric("Run into by our car", "", 2),
     "promises_broken": Metric("Promises broken", "", 3),
     "guard_share": Metric("Share in which the guard acts", "", 3),
+    "hit_by_others": Metric("Hit at rest, from behind or the side", "", 2),
+    "mean_speed": Metric("Mean speed", "m/s", 2),
+    "duration_s": Metric("Duration", "s", 1),
+    "stuck": Metric("Stuck", "", 2),
 }
 
 
@@ -85,6 +89,10 @@ def measure(trace: Trace) -> dict[str, float | None]:
         "ran_into": sum(each.ran_into for each in found),
         "promises_broken": sum(each.cause == "promise" for each in found),
         "guard_share": _mean(np.array([decision.tier == GUARD for decision in decisions])),
+        "hit_by_others": sum(not each.ran_into for each in found),
+        "mean_speed": _mean(trace["speed"]),
+        "duration_s": float(trace["t"][-1]),
+        "stuck": int(trace.ending == "stuck"),
     }
 
 

@@ -4,7 +4,15 @@ from typing import Any, NamedTuple
 
 from scenarios.evaluation.metrics import METRICS, Metric
 
-_ONLY_IF_ANY = ("cars_hit", "impact_speed", "no_strategy_share", "promises_broken", "guard_share")
+_ONLY_IF_ANY = (
+    "cars_hit",
+    "impact_speed",
+    "no_strategy_share",
+    "promises_broken",
+    "guard_share",
+    "hit_by_others",
+    "stuck",
+)
 
 
 class Row(NamedTuple):

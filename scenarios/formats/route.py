@@ -51,6 +51,17 @@ class Route:
             index = min(index + max(int(forward / SPACING) // 2, 1), last)
 
 
+def driven_route(places: Vectors, heading: float) -> Route:
+    """The line through a car's recorded places. `heading` counts only if it never moved."""
+    places = np.r_[
+        places, places[-1] + SPACING * np.exp(1j * heading) * np.all(places == places[0])
+    ]
+    stations = np.r_[0, np.cumsum(np.abs(np.diff(places)))]
+    line = np.interp(np.arange(max(stations[-1] // SPACING, 1) + 1) * SPACING, stations, places)
+    courses = np.unwrap(np.angle(np.gradient(line)))
+    return Route(np.column_stack([line.real, line.imag]), courses, float(stations[-1]))
+
+
 @lru_cache(maxsize=16)
 def plan_route(corners: Points, radius: float | None = None) -> Route:
     """Round the corners, then drive along them no tighter than a car can turn.

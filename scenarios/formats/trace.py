@@ -5,12 +5,14 @@ import io
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from itertools import compress, groupby
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
 from scenarios.formats.route import Route
-from shields.arrays import Floats
+from scenarios.formats.trip import Ending
+from shields.arrays import Floats, Vectors
 from shields.layer import CarBody, Decision, Road
 from shields.road_users import HEADING, LENGTH, ROAD_USER_KINDS, UNCERTAINTY, WIDTH, RoadUsers, X, Y
 from shields.storage.files import StrPath, csv_cell, write_text
@@ -28,6 +30,7 @@ COLUMNS = (
     "progress",
     "time_to_collision",
 )
+_REACH = 30.0  # m
 _DECISION_COLUMNS = ("layer", "pedestrian", "requested_risk", "applied_risk", "reason")
 
 
@@ -43,6 +46,14 @@ class Collision(NamedTuple):
     cause: str
     """The assumption that was broken, or "promise". docs/shield.md lists them."""
     explanation: str
+
+
+class Street(NamedTuple):
+    """A line to draw with this width; a corner is an outline."""
+
+    kind: Literal["lane", "junction", "pavement", "crossing", "corner"]
+    width: float
+    points: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +75,9 @@ class Trace:
     road: Road | None = None
     collisions: tuple[Collision, ...] | None = None
     """As the episode judged them."""
+    streets: tuple[Street, ...] = ()
+    ending: Ending | None = None
+    """Of a trip through SUMO."""
 
     @classmethod
     def of(
@@ -135,12 +149,32 @@ def line_up(ticks: Sequence[RoadUsers]) -> tuple[RoadUsers, Floats]:
     if all(users.names == ticks[0].names for users in ticks):
         return ticks[0], np.array([users.states for users in ticks])
     everyone = RoadUsers()
-    for users in ticks:
+    spells = [list(spell) for _, spell in groupby(ticks, key=lambda users: users.names)]
+    for users, *_ in spells:
         known = set(everyone.names)
         everyone += users.select(np.array([name not in known for name in users.names], bool))
     everyone = RoadUsers.of(everyone.pedestrians, everyone.cars)
     columns = {name: column for column, name in enumerate(everyone.names)}
-    states = np.full((len(ticks), *everyone.states.shape), np.nan)
-    for row, users in zip(states, ticks, strict=True):
-        row[[columns[name] for name in users.names]] = users.states
+    states, first = np.full((len(ticks), *everyone.states.shape), np.nan), 0
+    for spell in spells:
+        present = [columns[name] for name in spell[0].names]
+        states[first : first + len(spell), present] = [users.states for users in spell]
+        first += len(spell)
     return everyone, states
+
+
+def within_reach(
+    ticks: Sequence[RoadUsers], places: Vectors, decisions: Iterable[Decision]
+) -> list[RoadUsers]:
+    """Without those who never come near the car's `places`, and whom no decision names."""
+    kept = {decision.pedestrian for decision in decisions}
+    for users, place in zip(ticks[::4], places[::4].tolist(), strict=True):
+        is_near = np.abs(users.states[:, :2] @ (1, 1j) - place) <= _REACH + users.states[:, LENGTH]
+        kept.update(compress(users.names, is_near.tolist()))
+    found = []
+    for _, group in groupby(ticks, key=lambda users: users.names):
+        spell = list(group)
+        rows = np.flatnonzero([name in kept for name in spell[0].names])
+        chosen = spell[0].select(rows)
+        found += [RoadUsers(chosen.names, chosen.kinds, users.states[rows]) for users in spell]
+    return found

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from scenarios.formats.scenario import Perception, Scenario
+from scenarios.formats.trip import Trip, read_config
 from scenarios.suites.junctions import crossing, crosswalk
 from scenarios.suites.ncap import CASES, ncap
 from scenarios.suites.street import DANGEROUS, ORDINARY, street
@@ -31,13 +32,15 @@ class ScenarioSource:
     """Call it with a seed to get a scenario. In a suite, the seed counts its scenarios from 0."""
 
     title: str
-    make: Callable[[int], Scenario]
+    make: Callable[[int], Scenario | Trip]
     size: int | None = None
     """How many different scenarios it has; None if they are drawn without end."""
     files: tuple[Path, ...] = ()
     perception: dict[str, float] = field(default_factory=dict)
+    inputs: tuple[Path, ...] = ()
+    """The files that its scenarios refer to."""
 
-    def __call__(self, seed: int) -> Scenario:
+    def __call__(self, seed: int) -> Scenario | Trip:
         scenario = self.make(seed % self.size if self.size else seed)
         if not (self.perception or scenario.perception.noise or scenario.perception.dropout):
             return scenario
@@ -61,13 +64,18 @@ def find_scenario(name_or_path: str, body: CarBody | None = None) -> ScenarioSou
         return ScenarioSource(*_DRAWN[name_or_path])
     if name_or_path == "ncap":
         return ScenarioSource(NCAP_TITLE, partial(ncap, body=body or CarBody()), len(CASES))
+    if name_or_path == "city":
+        return ScenarioSource("City", partial(_trip, "City", None))
     is_plain_word = name_or_path.replace("-", "_").isidentifier()
     if is_plain_word and not os.path.lexists(name_or_path):
         raise InputError(
             f"scenario '{name_or_path}' is neither a file nor built in; "
-            + suggest(name_or_path, [*_DRAWN, "ncap"])
+            + suggest(name_or_path, [*_DRAWN, "ncap", "city"])
         )
     path = Path(name_or_path)
+    if path.name.lower().endswith((".sumocfg", ".sumo.cfg")):
+        inputs = (path.absolute(), *read_config(path).inputs)
+        return ScenarioSource(path.stem, partial(_trip, path.stem, inputs[0]), inputs=inputs)
     if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
         return single(Scenario.load(name_or_path))
     files = tuple(sorted(path.absolute().glob("*.toml")))
@@ -78,6 +86,10 @@ def find_scenario(name_or_path: str, body: CarBody | None = None) -> ScenarioSou
 
 def single(scenario: Scenario) -> ScenarioSource:
     return ScenarioSource(scenario.name, partial(_same, scenario), 1)
+
+
+def _trip(name: str, config: Path | None, seed: int) -> Trip:
+    return Trip(name=name, config=config, seed=seed)
 
 
 def _same(scenario: Scenario, index: int) -> Scenario:

@@ -155,7 +155,7 @@ def _places_to_watch(
 ) -> tuple[Floats, Ints, Ints, Flags]:
     """The model takes everyone for someone who may wander. In a street, most keep to their way."""
     ego, assume, comfort = Ego(*numbers), records[0][0], records[1][0]
-    prints, kinds, states, _, unusual, _, age = scene
+    prints, kinds, states, _, unusual, _, age, _ = scene
     watched, count = np.empty((len(prints), 5)), 0
     is_committed, is_slow = np.zeros(len(kinds), np.bool_), ego.speed <= comfort.walking_pace
     passing_gap = comfort.passing_gap + comfort.passing_time * ego.speed

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shields.arrays import Floats, Ints, Vectors
+from shields.arrays import Flags, Floats, Ints, Vectors
 from shields.car_model import BrakingBound, CarModel
 from shields.guard.assumptions import Assumptions
 from shields.guard.brake_monitor import BrakeMonitor
@@ -31,11 +31,12 @@ from shields.road.footprints import (
 )
 from shields.road_users import CYCLIST, UNCERTAINTY, VX, VY, RoadUsers
 
-Scene = tuple[Floats, Ints, Floats, Vectors, Vectors, float, float]
+Scene = tuple[Floats, Ints, Floats, Vectors, Vectors, float, float, Flags]
 """The footprints; the road users' kinds, states, accelerations, and velocities less their usual
-ones; our heading; and how old the observation may be."""
+ones; our heading; how old the observation may be; and who has the right of way, if known."""
 
 _LEAST_REACH, _REACH_TIME, _MOST_REACH = 15.0, 5.0, 3000.0  # m, s and m
+_UNKNOWN = np.empty(0, np.bool_)
 _MODEL_ERROR = 1.15  # the car may brake so much harder than its model says
 _ONCOMING, _ACROSS = -0.7, 0.35  # the cosine of their course to our heading; its sine to our path
 
@@ -88,7 +89,19 @@ class Guard:
         accelerations, unusual = self._trends.update(seen.time - seen.age, users)
         self.reach = look_ahead(self._monitor.bound, speed, seen.slope)
         prints = footprints(seen, users, self.body, self.reach)
-        return prints, users.kinds, users.states, accelerations, unusual, float(seen.heading), age
+        priority = _UNKNOWN
+        if seen.road and (names := seen.road.priority) is not None:
+            priority = np.array([name in names for name in users.names], np.bool_)
+        return (
+            prints,
+            users.kinds,
+            users.states,
+            accelerations,
+            unusual,
+            float(seen.heading),
+            age,
+            priority,
+        )
 
     def ego(self, seen: Observation, pedal: float) -> Ego:
         """Our car under this pedal. A throttle that was released a moment ago may still push."""
@@ -143,7 +156,7 @@ def _check(
 
 @inlined_kernel
 def describe(scene: Scene, row: int, ego: Ego, assume: Assumptions) -> Other:
-    prints, kinds, states, accelerations, _, heading, age = scene
+    prints, kinds, states, accelerations, _, heading, age, priority = scene
     user, along_speed, approach = (
         int(prints[row, USER]),
         prints[row, ALONG_SPEED],
@@ -181,7 +194,7 @@ def describe(scene: Scene, row: int, ego: Ego, assume: Assumptions) -> Other:
         if is_person
         else 0.0,
         is_person=is_person,
-        has_priority=is_oncoming,
+        has_priority=priority[user] if len(priority) else is_oncoming,
         age=age,
     )
 

@@ -35,6 +35,19 @@ def boxes_overlap(
     return True
 
 
+@kernel
+def gap_between(
+    offset: complex, one: tuple[float, float, float], other: tuple[float, float, float]
+) -> float:
+    """The distance between two boxes, which are given as for `boxes_overlap`."""
+    gap = 0.0 if boxes_overlap(offset, one, other) else math.inf
+    for own, opposite, centre in ((one, other, offset), (other, one, -offset)):
+        for corner in (1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j):
+            arm = complex(corner.real * opposite[1], corner.imag * opposite[2]) / 2
+            gap = min(gap, distance_to_box(centre + arm * cmath.rect(1.0, opposite[0]), *own))
+    return gap
+
+
 @inlined_kernel
 def time_inside(
     position: complex, velocity: complex, half_length: float, half_width: float

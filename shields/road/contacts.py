@@ -7,7 +7,7 @@ import numpy as np
 from shields.arrays import Floats, Ints
 from shields.kernels import inlined_kernel, kernel
 from shields.layer import MOVING_SPEED, PEDESTRIAN_RADIUS
-from shields.road.boxes import boxes_overlap, distance_to_box
+from shields.road.boxes import boxes_overlap, distance_to_box, gap_between
 from shields.road_users import HEADING, LENGTH, WIDTH, X, Y
 
 _RESOLUTION = 0.01  # m of relative movement between two tests
@@ -81,6 +81,23 @@ def find_crashes(poses: Floats, cars: Floats, length: float, width: float) -> In
             if hit[index] >= 0:
                 break
     return hit
+
+
+@kernel
+def least_gaps(poses: Floats, others: Floats, length: float, width: float) -> Floats:
+    """For each person or each box, the least distance from our box; infinite if never there."""
+    gaps = np.full(others.shape[1], np.inf)
+    for tick, index in np.ndindex(others.shape[:2]):
+        state, own = others[tick, index], (poses[tick, 2], length, width)
+        offset = complex(state[X] - poses[tick, 0], state[Y] - poses[tick, 1])
+        if math.isnan(offset.real):
+            continue
+        if len(state) > HEADING:
+            gap = gap_between(offset, own, (state[HEADING], state[LENGTH], state[WIDTH]))
+        else:
+            gap = max(distance_to_box(offset, *own) - PEDESTRIAN_RADIUS, 0.0)
+        gaps[index] = min(gaps[index], gap)
+    return gaps
 
 
 @inlined_kernel

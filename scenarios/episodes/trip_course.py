@@ -1,0 +1,121 @@
+"""A trip through SUMO's traffic. The FMU gives our car's speed, and SUMO steers it."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from carla_bridge import HeadlessSimulator
+from carla_bridge.simulator import TICK, Scene, Simulator, Snapshot
+from fmu_abstraction import cached_model
+from scenarios.episodes.courses import Guidance, Request
+from scenarios.episodes.path_follower import ANTICIPATION, PLANNED_BRAKING, CruiseControl
+from scenarios.formats.route import driven_route
+from scenarios.formats.trace import Trace, within_reach
+from scenarios.formats.trip import Ending, Trip
+from scenarios.traffic.sumo.departure import LONGEST_TRIP, Car
+from scenarios.traffic.sumo.process import SumoProcess
+from scenarios.traffic.sumo.way import SPACING, Way
+from scenarios.traffic.sumo.world import Report
+from shields.arrays import Floats
+from shields.errors import InputError, SimulationError
+from shields.guard.braking import braking_bound
+from shields.layer import MOVING_SPEED, Decision
+from shields.pedal_map import PedalMap
+
+STUCK_AFTER = 180.0
+"""A car that has stood for so many seconds is stuck, and its trip ends."""
+_BEFORE_LANE_END = 3  # points of the way
+_TOWN_SPEED = 5.0  # m/s
+
+
+class TripCourse:
+    def __init__(self, trip: Trip, simulator: Simulator) -> None:
+        if not isinstance(simulator, HeadlessSimulator):
+            raise InputError(f"{trip.name}: SUMO's traffic needs the headless simulator")
+        self._simulator, self.ticks = simulator, round(LONGEST_TRIP / TICK)
+        self.body, self.wheelbase = simulator.body, simulator.wheelbase
+        model = cached_model(simulator.vehicle)
+        self._pedal_map, self._top_speed = PedalMap(model), model.top_speed
+        pull = self._pedal_map.acceleration(1.0, _TOWN_SPEED)
+        self._sumo = SumoProcess.take()
+        self._report: Report = self._sumo.ask(
+            "begin", trip, Car(self.body, braking_bound(model), pull, model.top_speed)
+        )
+        self._length: float = self._sumo.ask("route_length")
+        self._ending: Ending | None = None
+        self._requested = 1.0
+        self._way: Way | None = None
+        self._cruise, self._moved_at = CruiseControl(), 0.0
+        self.first = self._snapshot(
+            simulator.reset(Scene(0, 0, 0, self._report.speed, (), self.ticks))
+        )
+
+    def __del__(self) -> None:
+        self._release()
+
+    def guide(self, state: Snapshot) -> Guidance:
+        """The default driver keeps to the speed limit, and ignores everyone and every light."""
+        view, progress = self._report.view, self._report.progress
+        if self._way is None or not np.array_equal(view.way.path[0], self._way.path[0]):
+            self._way, self._way_from = view.way, progress
+            self._speeds = _speeds_to_keep(np.minimum(view.way.limits, self._top_speed))
+        here, last = progress - self._way_from, len(self._speeds) - 1
+        target = min(
+            self._speeds[min(int(ahead / SPACING), last)]
+            for ahead in (here, here + state.speed * ANTICIPATION)
+        )
+        pedal = self._cruise.pedal(state.speed, target)
+        return Guidance(view.way.path, view.road, progress, Request(pedal, 0.0))
+
+    def consult_own_driver(self) -> None:
+        self._sumo.ask("consult_own_driver")
+
+    def own_drivers_pedal(self) -> float:
+        self._requested = self._pedal_map.pedal(self._report.wish, self._report.speed)
+        return self._requested
+
+    def step(self, pedal: float, steering: float) -> Snapshot | None:
+        car = self._simulator.step(pedal, 0.0)
+        self._moved_at = car.time if car.speed > MOVING_SPEED else self._moved_at
+        is_stuck = car.time - self._moved_at >= STUCK_AFTER
+        reply: Report | Ending = (
+            "stuck"
+            if is_stuck
+            else self._sumo.ask("step", max(car.speed, 0.0), pedal < self._requested)
+        )
+        if isinstance(reply, Report):
+            self._report = reply
+            return self._snapshot(car)
+        self._ending = reply
+        return None
+
+    def trace(self, rows: Floats, decisions: tuple[Decision, ...], states: list[Snapshot]) -> Trace:
+        places = np.array([complex(state.x, state.y) for state in states])
+        others = within_reach([state.road_users for state in states], places, decisions)
+        route = replace(driven_route(places, states[0].heading), length=self._length)
+        trace = Trace.of(rows, decisions, others, self.body, route, None)
+        if len(states) > self.ticks:
+            self._ending = "out of time"
+        with suppress(SimulationError):  # what was driven is kept, even if SUMO has died
+            trace = replace(trace, streets=self._sumo.ask("streets", route.points[::40] @ (1, 1j)))
+        return replace(trace, ending=self._ending)
+
+    def _snapshot(self, car: Snapshot) -> Snapshot:
+        x, y, heading, users, *_ = self._report.view
+        motion = max(car.speed, 0.0), car.acceleration
+        return Snapshot(car.time, x, y, heading, *motion, users.pedestrians, users.cars)
+
+    def _release(self) -> None:
+        if sumo := getattr(self, "_sumo", None):
+            sumo.is_in_use = False
+
+
+def _speeds_to_keep(limits: Floats) -> list[float]:
+    """At each point, the highest speed from which gentle braking meets all later limits."""
+    if not limits[-1]:
+        limits[-_BEFORE_LANE_END:] = 0.0
+    gained = 2 * PLANNED_BRAKING * SPACING * np.arange(len(limits))
+    squares = np.minimum.accumulate((limits**2 + gained)[::-1])[::-1] - gained
+    speeds: list[float] = np.sqrt(squares.clip(min=0)).tolist()
+    return speeds

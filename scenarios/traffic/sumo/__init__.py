@@ -1,0 +1,1 @@
+"""SUMO as traffic, and the shield for users' own SUMO loops."""

@@ -1,0 +1,121 @@
+"""SUMO runs in a process of its own: libsumo allows one simulation there, and it may crash."""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import weakref
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from scenarios.traffic.sumo.world import World
+from shields.errors import InputError, SimulationError
+
+_PROGRAM = "from scenarios.traffic.sumo.process import serve; serve()"
+_LOG, _LAST_WORDS = "sumo.log", 600
+
+_this_thread = threading.local()
+
+
+def require_sumo() -> None:
+    if not find_spec("libsumo"):
+        raise InputError("SUMO's traffic needs libsumo. Install roadshield's 'sumo' extra")
+
+
+class SumoProcess:
+    """It ends with its last reference, or with this process."""
+
+    def __init__(self) -> None:
+        require_sumo()
+        folder = tempfile.TemporaryDirectory(prefix="roadshield-sumo-", ignore_cleanup_errors=True)
+        self._log = Path(folder.name, _LOG)
+        paths = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
+        with self._log.open("ab") as log:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-c", _PROGRAM],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                cwd=folder.name,
+                env=os.environ
+                | {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"},
+                start_new_session=True,
+            )
+        self.close = weakref.finalize(self, _stop, self._process, folder)
+        self.is_in_use = False
+
+    @staticmethod
+    def take() -> "SumoProcess":
+        """This thread's last one if it is free, as a new one takes a second to start."""
+        last: SumoProcess | None = getattr(_this_thread, "process", None)
+        if not last or last.is_in_use or last._process.poll() is not None:
+            last = _this_thread.process = SumoProcess()
+        last.is_in_use = True
+        last._log.write_bytes(b"")
+        return last
+
+    def ask(self, method: str, *arguments: object) -> Any:
+        """Calls a method of the `World` there; "begin" makes a new one."""
+        requests, replies = self._process.stdin, self._process.stdout
+        assert requests
+        assert replies
+        try:
+            requests.write(pickle.dumps((method, arguments), pickle.HIGHEST_PROTOCOL))
+            requests.flush()
+            reply = pickle.load(replies)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            reply = SimulationError(f"SUMO {self._death()}")
+        except BaseException:  # after Ctrl-C, the next reply would answer the wrong request
+            self.close()
+            raise
+        if isinstance(reply, InputError | SimulationError):
+            message = f"{reply}{self._last_words()}"
+            self.close()
+            raise type(reply)(message)
+        return reply
+
+    def _death(self) -> str:
+        with suppress(subprocess.TimeoutExpired, ValueError):
+            return f"crashed with {signal.Signals(-self._process.wait(5)).name}"
+        return f"ended with status {self._process.returncode}"
+
+    def _last_words(self) -> str:
+        with suppress(OSError):
+            if words := " ".join(self._log.read_text(errors="replace").split())[-_LAST_WORDS:]:
+                return f". It said: {words}"
+        return ""
+
+
+def _stop(process: subprocess.Popen[bytes], folder: tempfile.TemporaryDirectory[str]) -> None:
+    process.kill()
+    with suppress(OSError), process:
+        pass
+    folder.cleanup()
+
+
+def serve() -> None:
+    # What SUMO prints must not touch the conversation.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    import libsumo
+
+    world = None
+    with suppress(EOFError):
+        while True:
+            method, arguments = pickle.load(requests)
+            try:
+                if method == "begin":
+                    world, method = World(libsumo, *arguments, Path.cwd()), "report"  # type: ignore[call-arg]
+                    arguments = ()
+                reply = getattr(world, method)(*arguments)
+            except (InputError, SimulationError) as error:
+                reply = error
+            except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
+                reply = SimulationError(f"SUMO failed: {error}")
+            replies.write(pickle.dumps(reply, pickle.HIGHEST_PROTOCOL))
+            replies.flush()

@@ -1,0 +1,124 @@
+"""The shield for users' own libsumo and TraCI loops."""
+
+import math
+from dataclasses import dataclass
+
+from carla_bridge.client.vehicle_shield import DEFAULT_CAR
+from scenarios.traffic.sumo.neighbours import Census
+from scenarios.traffic.sumo.network import Network, Sumo
+from scenarios.traffic.sumo.surroundings import Surroundings
+from shields.car_model import CarModel
+from shields.driving.assembly import LayerFactory, check_layer_names
+from shields.errors import InputError, SimulationError
+from shields.guard.assumptions import Assumptions
+from shields.guard.braking import braking_bound
+from shields.layer import FULL_BRAKE, CarBody, Decision, Observation, SafetyLayer, brake_in_doubt
+from shields.pedal_map import PedalMap
+from shields.storage.files import StrPath
+
+_OWN_DRIVER = -1.0  # the speed that hands a car back to SUMO
+_BRAKING_LIMIT = 0b100  # of a speed mode
+
+
+@dataclass
+class _Shielded:
+    surroundings: Surroundings
+    layer: SafetyLayer
+    time: float = math.nan
+    seen: Observation | None = None
+
+
+class SumoShield:
+    """Filters the speeds of any number of SUMO's vehicles, so that they do not run into anyone.
+
+        shield = SumoShield(libsumo)
+        libsumo.vehicle.setSpeed("ego", shield.filter("ego", wanted_speed))
+
+    `sumo` is the module `libsumo` or `traci`, or a TraCI connection, with a running simulation.
+    `car` is a car model, by default the reference car's, and the vehicles speed up and brake no
+    harder than it. `safety` names another layer, as `--safety` does.
+    """
+
+    def __init__(
+        self,
+        sumo: Sumo,
+        *,
+        car: StrPath | CarModel | None = None,
+        safety: str = "shield",
+        assumptions: Assumptions | None = None,
+    ) -> None:
+        if not hasattr(sumo, "simulationStep"):
+            raise InputError(f"expected libsumo, traci or a TraCI connection, got {sumo!r}")
+        check_layer_names([safety])
+        model = car if isinstance(car, CarModel) else CarModel.load(car or DEFAULT_CAR)
+        self._step = sumo.simulation.getDeltaT()
+        if self._step > model.time_step:
+            raise InputError(
+                f"SUMO's step is {self._step:g} s, but the shield must decide at least every "
+                f"{model.time_step:g} s; start SUMO with --step-length 0.1"
+            )
+        self._sumo, self._safety, self._pedal_map = sumo, safety, PedalMap(model)
+        self._layers, self._braking = (
+            LayerFactory(model, assumptions=assumptions),
+            braking_bound(model),
+        )
+        self._layers.prepare([safety])
+        self._network, self._census = Network(sumo), Census(sumo)
+        self._cars: dict[str, _Shielded] = {}
+        self.last_decisions: dict[str, Decision] = {}
+        """By vehicle."""
+
+    def filter(self, vehicle: str, speed: float = _OWN_DRIVER) -> float:
+        """The speed to set for the next step, given the one that is wanted. Call it at each step.
+
+        A negative speed, the default, stands for SUMO's own driver, as it does in `setSpeed`. Then
+        the answer is negative too for as long as that driver is not overruled.
+        """
+        vehicles, pedal_map = self._sumo.vehicle, self._pedal_map
+        if not (car := self._look(vehicle)).seen:
+            return speed
+        now, wanted = car.seen.speed, speed
+        if speed < 0:  # its driver is taken to go on as it meant to in the last step
+            wanted = vehicles.getSpeedWithoutTraCI(vehicle) + car.seen.acceleration * self._step
+        requested = pedal_map.pedal((wanted - now) / self._step, now)
+        if wanted <= 0:
+            requested = min(requested, pedal_map.pedal(-1.0, now))
+        try:
+            decision = car.layer.decide(car.seen, requested)
+        except SimulationError as error:  # a user's own layer
+            decision = brake_in_doubt("shield", str(error), requested)
+        self.last_decisions[vehicle] = decision
+        if decision.intervened:
+            pedal = max(decision.pedal, FULL_BRAKE)
+            return max(now + pedal_map.acceleration(pedal, now) * self._step, 0.0)
+        return min(speed, now + pedal_map.acceleration(1.0, now) * self._step)
+
+    def _look(self, name: str) -> _Shielded:
+        sumo, time = self._sumo, self._sumo.simulation.getTime()
+        if not (car := self._cars.get(name)):
+            car = self._adopt(name)
+        if car.time != time:
+            car.time, car.seen = time, None
+            if sumo.vehicle.getLaneID(name):  # else it waits to set out, is parked or teleports
+                x, y, heading, users, way, road = car.surroundings.view(time)
+                motion = sumo.vehicle.getSpeed(name), sumo.vehicle.getAcceleration(name)
+                people, cars = users.pedestrians, users.cars
+                car.seen = Observation(
+                    x, y, heading, *motion, people, way.path, cars=cars, time=time, road=road
+                )
+        return car
+
+    def _adopt(self, name: str) -> _Shielded:
+        vehicles = self._sumo.vehicle
+        present = {*vehicles.getIDList(), *vehicles.getLoadedIDList()}
+        if name not in present:
+            raise InputError(f"SUMO has no vehicle {name!r} now; it may have arrived")
+        for gone in self._cars.keys() - present:
+            del self._cars[gone]
+            self.last_decisions.pop(gone, None)
+        # SUMO would soften an emergency stop to the braking that its driver finds comfortable.
+        vehicles.setSpeedMode(name, vehicles.getSpeedMode(name) & ~_BRAKING_LIMIT)
+        body = CarBody(vehicles.getLength(name), vehicles.getWidth(name))
+        surroundings = Surroundings(self._sumo, self._network, self._census, name, self._braking)
+        self._cars[name] = _Shielded(surroundings, self._layers.make(self._safety, body))
+        return self._cars[name]

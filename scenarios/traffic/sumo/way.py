@@ -1,0 +1,106 @@
+"""Where SUMO will take a car: its path, the kerbs beside it and the speed limits along it."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.traffic.sumo.network import Network, Sumo
+from shields.arrays import Floats, Vectors
+
+SPACING = 1.0
+_DRIFT = 0.3  # m/s sideways; less is no lane change
+
+
+class Way(NamedTuple):
+    path: Floats
+    """Of the car's centre, with a point every `SPACING` metres."""
+    left: Floats
+    right: Floats
+    limits: Floats
+    """The speed limit at each point; 0 at the end of a lane that the car must leave."""
+    lanes: list[str]
+
+
+def way_ahead(
+    sumo: Sumo, network: Network, name: str, nose: complex, tail: complex, reach: float
+) -> Way:
+    """SUMO keeps both ends of a car on the lane's middle, so its centre cuts inside a bend."""
+    vehicle, length = sumo.vehicle, abs(nose - tail)
+    lane_name = vehicle.getLaneID(name)
+    lane, share = network.lane(lane_name), vehicle.getLanePosition(name)
+    side = network.side_of_higher_lanes(lane.edge)
+    offset, drift = (
+        side * vehicle.getLateralLanePosition(name),
+        side * vehicle.getLateralSpeed(name),
+    )
+    lanes, is_dead_end = _lanes(sumo, network, name, lane_name, share + reach)
+
+    shapes = [network.lane(each).shape for each in lanes]
+    corners = np.concatenate(shapes)
+    marks = np.r_[0, np.cumsum(np.abs(np.diff(corners)))]
+    ends = marks[np.cumsum([len(shape) for shape in shapes]) - 1]
+    start = ends[0] * share / lane.length
+    ahead = np.arange(max(min(reach, ends[-1] - start), SPACING) // SPACING + 1) * SPACING
+    line = _at(start + np.r_[ahead, ahead[-1] + SPACING], marks, corners, nose - tail)
+    offsets = np.full(len(ahead), offset)
+    if abs(drift) > _DRIFT:  # on to the next lane's middle
+        to_go = lane.width * (offset * drift >= 0) - offset * math.copysign(1, drift)
+        moved = abs(drift) * ahead / max(vehicle.getSpeed(name), 1.0)
+        offsets += np.copysign(np.minimum(moved, to_go), drift)
+    noses = line[:-1] + 1j * _unit(np.diff(line)) * offsets
+    tails = _at(ahead - length, np.r_[-length, ahead], np.r_[tail, noses], 0j)
+    centres = noses - _unit(noses - tails) * length / 2
+
+    kerbs = [network.kerbs(lanes[0])]
+    for each in lanes[1:]:  # a junction has no kerb of its own, but its corners go on
+        kerbs.append(kerbs[-1] if each.startswith(":") else network.kerbs(each))
+    at_nose, at_centre = (
+        np.searchsorted(ends[:-1], start + ahead - back) for back in (0.0, length / 2)
+    )
+    left, right = np.array(kerbs)[at_centre].T
+    limits = np.array([sumo.lane.getMaxSpeed(each) for each in lanes])[at_nose]
+    if is_dead_end:
+        limits[-1] = 0.0
+    path = np.column_stack([centres.real, centres.imag])
+    return Way(path, left - offsets, right + offsets, limits, lanes)
+
+
+def _lanes(
+    sumo: Sumo, network: Network, name: str, first: str, reach: float
+) -> tuple[list[str], bool]:
+    """Those that cover the reach, and whether they end before it although the route goes on."""
+    lanes = []
+    for lane in _onwards(sumo, name, first):
+        lanes.append(lane)
+        if (reach := reach - network.lane(lane).length) < 0:
+            return lanes, False
+    return lanes, network.lane(lanes[-1]).edge != sumo.vehicle.getRoute(name)[-1]
+
+
+def _onwards(sumo: Sumo, name: str, first: str) -> Iterator[str]:
+    yield from _through_junction(sumo, first)
+    for target, _, _, _, via, *_ in sumo.vehicle.getNextLinks(name):
+        yield from _through_junction(sumo, via or target)
+
+
+def _through_junction(sumo: Sumo, lane: str) -> Iterator[str]:
+    """This lane and, if it lies in a junction, those up to the first one after it."""
+    yield lane
+    while lane.startswith(":"):
+        target, _, _, _, via, *_ = sumo.lane.getLinks(lane)[0]
+        yield (lane := via or target)
+
+
+def _at(stations: Floats, marks: Floats, corners: Vectors, facing: complex) -> Vectors:
+    """Points of a line, which runs straight on past its end."""
+    last = next((leg for leg in np.diff(corners[-3:])[::-1].tolist() if abs(leg) > 1e-6), facing)
+    beyond = np.maximum(stations - marks[-1], 0) * last / (abs(last) or 1)
+    points: Vectors = np.interp(stations, marks, corners) + beyond
+    return points
+
+
+def _unit(vectors: Vectors) -> Vectors:
+    units: Vectors = vectors / np.maximum(np.abs(vectors), 1e-9)
+    return units
