@@ -6,7 +6,10 @@ needless if the car then kept 0.5 m clear of the road user whom it was for, and 
 """
 
 import argparse
+import atexit
 import json
+import shutil
+import tempfile
 import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
@@ -30,10 +33,10 @@ from shields.pedal_map import PedalMap
 
 GAME = Path(find_spec("sumo").origin).parent / "tools" / "game"
 NETWORKS = {
-    "berlin": "city",
-    "ingolstadt": str(GAME / "fkk_in.sumocfg"),
-    "motorway": str(GAME / "A10KW.sumocfg"),
-    "braunschweig": str(GAME / "fokr_bs_demo.sumocfg"),
+    "berlin": None,
+    "ingolstadt": "fkk_in",
+    "motorway": "A10KW",
+    "braunschweig": "fokr_bs_demo",
 }
 HARD, CLEAR = 3.0, 0.5  # m/s² and m
 LAG, AFTERWARDS = 6, 40  # ticks
@@ -60,6 +63,24 @@ class Switched:
 
 
 @cache
+def trips(network):
+    """Two of these are games, whose signals wait for a player. They get fixed cycles instead."""
+    if not NETWORKS[network]:
+        return find_scenario("city")
+    config = GAME / f"{NETWORKS[network]}.sumocfg"
+    if network == "braunschweig":
+        return find_scenario(str(config))
+    folder = Path(tempfile.mkdtemp())
+    atexit.register(shutil.rmtree, folder)
+    shutil.copytree(GAME / config.stem, folder / config.stem)
+    for file in (config, GAME / "input_additional.add.xml"):
+        shutil.copy(file, folder)
+    for file in folder.glob("*/*.xml"):
+        file.write_text(file.read_text().replace('duration="10000"', 'duration="30"'))
+    return find_scenario(str(folder / config.name))
+
+
+@cache
 def world():
     warnings.simplefilter("ignore")
     layers = SafetyLayers()
@@ -69,14 +90,14 @@ def world():
 def drive(chosen, network, seed, off=None):
     (simulator, layers, _), kept = world(), []
     layer = Switched(layers.make(chosen.safety, simulator.body), chosen.bare, off)
-    trip, driver = find_scenario(NETWORKS[network])(seed), find_driver(chosen.driver)
+    trip, driver = trips(network)(seed), find_driver(chosen.driver)
     with suppress(FinishedError):
         kept.append(run_episode(trip, simulator, layer, driver=driver, on_abort=kept.append))
     return kept[0]
 
 
 def hard_brakings(trace):
-    """For each: the tick from which the driver was overruled, its own ticks, and whom it was for."""
+    """For each: when the overruling began, its own ticks, and whom it was for."""
     braking, pedal_map, after = -np.diff(trace["speed"]) / TICK, world()[2], 0
     for tick, decision in enumerate(trace.decisions[:-1]):
         asked = -pedal_map.acceleration(decision.pedal, trace["speed"][tick])

@@ -48,6 +48,9 @@ class Road:
     right: float | Floats = math.inf
     priority: frozenset[str] | None = None
     """The names of the vehicles that have the right of way over us, if that is known."""
+    apart: frozenset[str] = frozenset()
+    """With `priority`: those who follow lanes that do not meet the path. They are not committed,
+    wherever they point, until they are in it."""
 
 
 @dataclass(frozen=True, slots=True)

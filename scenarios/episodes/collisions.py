@@ -41,7 +41,7 @@ def crashes(trace: Trace) -> Ints:
 
 
 def least_gap(trace: Trace, ticks: slice, name: str | None = None) -> float:
-    """Between our box and this road user in these ticks, or anyone if the trace has no such name."""
+    """From our box to this road user in these ticks, or to anyone if there is no such name."""
     poses = np.column_stack([trace[column][ticks] for column in ("x", "y", "heading")])
     size, names = (trace.body.length, trace.body.width), (*trace.names, *trace.car_names)
     gaps = np.concatenate(

@@ -48,7 +48,9 @@ class Sensor:
         # Radar gives a vehicle's velocity at first sight, but a person's must be found by tracking.
         states[: len(truth.pedestrians.names), VX:HEADING] = np.nan
         detections = RoadUsers(users.names, users.kinds, states)
-        tracked = self._tracker.track(truth.time, detections, sensor, occluders(users))
+        tracked = self._tracker.track(
+            truth.time, detections, sensor, occluders(users), users.states
+        )
         return truth.with_road_users(tracked)
 
     def _errors(self, names: Sequence[str], tick: int) -> Floats:

@@ -57,7 +57,7 @@ class TripCourse:
     def guide(self, state: Snapshot) -> Guidance:
         """The default driver keeps to the speed limit, and ignores everyone and every light."""
         view, progress = self._report.view, self._report.progress
-        if self._way is None or not np.array_equal(view.way.path[0], self._way.path[0]):
+        if view.way is not self._way:
             self._way, self._way_from = view.way, progress
             self._speeds = _speeds_to_keep(np.minimum(view.way.limits, self._top_speed))
         here, last = progress - self._way_from, len(self._speeds) - 1
@@ -113,8 +113,7 @@ class TripCourse:
 
 def _speeds_to_keep(limits: Floats) -> list[float]:
     """At each point, the highest speed from which gentle braking meets all later limits."""
-    if not limits[-1]:
-        limits[-_BEFORE_LANE_END:] = 0.0
+    limits[max(int(np.argmin(np.r_[limits, 0] > 0)) - _BEFORE_LANE_END, 0) :] *= limits.all()
     gained = 2 * PLANNED_BRAKING * SPACING * np.arange(len(limits))
     squares = np.minimum.accumulate((limits**2 + gained)[::-1])[::-1] - gained
     speeds: list[float] = np.sqrt(squares.clip(min=0)).tolist()

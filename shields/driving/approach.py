@@ -50,6 +50,10 @@ def gentlest_limit(
         if is_waiting and spare < _ARRIVED * (1 + (ego.speed == 0)):
             allowed, has_arrived = min(allowed, 0.0), True
         allowed = max(allowed, behind)
+        # Someone who moves may yet make way, so hard braking waits until the guard is about to act.
+        can_wait = other.along_speed > CRAWLING and clearances[row] > comfort.time_gap * ego.speed
+        if can_wait or other.gap > 0 or leaves < ego.stopping_time:
+            allowed = max(allowed, -comfort.hardest_braking)
         if allowed < limit:
             limit, strictest = allowed, row
     return limit, strictest, has_arrived
@@ -58,7 +62,7 @@ def gentlest_limit(
 @kernel
 def _may_not_yield(ego: Ego, other: Other, comfort: Comfort) -> bool:
     """Whether a vehicle crosses on a collision course, and is late to brake and not doing so."""
-    if other.approach <= abs(other.along_speed) / 2 or other.near < ego.half_length:
+    if other.lasting_approach <= abs(other.along_speed) / 2 or other.near < ego.half_length:
         return False
     gap = max(other.gap - other.approach * other.age, 1e-9)
     needs = other.approach**2 / (2 * gap)

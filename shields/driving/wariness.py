@@ -168,11 +168,11 @@ def _places_to_watch(
         along, inner = (prints[row, NEAR] + prints[row, FAR]) / 2, prints[row, INNER]
         if kinds[user] >= CYCLIST or prints[row, FAR] < -ego.half_length:
             continue
-        usual = approach + prints[row, SIDE] * in_path_frame(scene, row, unusual).imag
         passing_time = (prints[row, FAR] + slack + ego.half_length) / max(
             ego.speed - prints[row, ALONG_SPEED], 1.0
         )
         other = describe(scene, row, ego, assume)
+        usual = approach + prints[row, SIDE] * in_path_frame(scene, row, unusual).imag
         soon = approach + assume.dart_time * other.approach_acceleration
         coming = soon if soon > comfort.setting_off else 0.0
         if usual > comfort.sway:

@@ -49,6 +49,8 @@ class Other(NamedTuple):
     is_person: bool
     has_priority: bool
     age: float
+    lasting_approach: float
+    """The part of `approach` that is not only the effect of a bend in their lane or ours."""
 
 
 @kernel
@@ -60,7 +62,7 @@ def is_threat(other: Other, assume: Assumptions) -> bool:
 @kernel
 def has_committed(other: Other, assume: Assumptions) -> bool:
     """Whether they are in our path, or can no longer be expected to stop short of it."""
-    approach, gap = max(other.approach, 0.0), _gap_now(other)
+    approach, gap = max(other.lasting_approach, 0.0), _gap_now(other)
     if not other.is_person:
         stopping = max(assume.drift_stopping, assume.cross_traffic_stopping * _sine(other))
     else:
@@ -94,7 +96,10 @@ def clearance(ego: Ego, other: Other, assume: Assumptions) -> float:
     ours, time = min(ours, ego.peak_speed * leaves), min(time, leaves + other.age)
     if other.along_speed < 0:
         push = assume.vehicle_acceleration * math.sqrt(1 - _sine(other) ** 2)
-        return ahead - _travel(-other.along_speed, push, time, math.inf) - ours
+        towards = _travel(-other.along_speed, push, time, math.inf)
+        # On their course, they come no further than to where it leaves our path.
+        slant = -other.along_speed / max(abs(other.approach), 1e-9)
+        return ahead - min(towards, slant * max(other.way_out + assume.path_error, 0.0)) - ours
     # It brakes harder than we can, so we are closest either as it enters our path or at the end.
     enters = _time_to_enter(other, assume)
     at_entry = _braking_travel(other.along_speed, assume.vehicle_braking, enters) - min(

@@ -61,12 +61,18 @@ class Tracker:
         self._rows = np.empty((0, _COLUMNS))
 
     def track(
-        self, time: float, detections: RoadUsers, sensor: complex = 0j, occluders: Floats = _NOWHERE
+        self,
+        time: float,
+        detections: RoadUsers,
+        sensor: complex = 0j,
+        occluders: Floats = _NOWHERE,
+        exact: Floats = _NOWHERE,
     ) -> RoadUsers:
         """Everyone known at `time`. Whoever is not listed has left, and is forgotten.
 
         A position of NaN is a road user who is not detected. A detected velocity is used only for
         a newcomer, and may be NaN. `occluders` are the states of boxes that block the `sensor`.
+        With no noise, the velocities in the states `exact` stand in for those between positions.
         """
         count = len(detections.names)
         if not time > self._time or (len(detections.kinds), *detections.states.shape) != (
@@ -89,7 +95,14 @@ class Tracker:
             np.ascontiguousarray(each, np.float64) for each in (detections.states, occluders)
         )
         known, states = _filter(
-            self._rows, self._kinds, detected, elapsed, self._variance, complex(sensor), occluders
+            self._rows,
+            self._kinds,
+            detected,
+            elapsed,
+            self._variance,
+            complex(sensor),
+            occluders,
+            exact,
         )
         users = RoadUsers(names, self._kinds, states)
         return users if all(known.tolist()) else users.select(known)
@@ -132,6 +145,7 @@ def _filter(
     variance: float,
     sensor: complex,
     occluders: Floats,
+    exact: Floats,
 ) -> tuple[Flags, Floats]:
     """Who is known, and everyone's state."""
     states = np.zeros((len(rows), 8))
@@ -148,6 +162,8 @@ def _filter(
             _begin(row, found, variance)
         elif is_detected and variance == 0 and row[_UNSEEN] == dt:
             vx, vy = (found[X] - row[X]) / dt, (found[Y] - row[Y]) / dt
+            if len(exact):
+                vx, vy = exact[index, VX], exact[index, VY]
             _begin(row, found, variance)
             if math.hypot(vx, vy) <= _JUMP_SPEEDS[is_box]:
                 row[VX], row[VY], row[_VV] = vx, vy, 0.0
@@ -162,6 +178,8 @@ def _filter(
             row[_VV] += dt * agility
             if is_detected:
                 _correct(row, found[X], found[Y], variance)
+                if variance == 0 and len(exact) > 0:
+                    row[VX], row[VY] = exact[index, VX], exact[index, VY]
             if is_box and variance > 0:  # wheels roll along the heading; the rest is jitter
                 facing = cmath.rect(1.0, row[HEADING])
                 rolling = (complex(row[VX], row[VY]) / facing).real * facing

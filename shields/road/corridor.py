@@ -16,6 +16,7 @@ FINEST_SPACING = 0.5
 _MOST_POINTS = 96
 _REAR_AXLE = 0.3  # behind the centre, as a share of the length
 _REJOIN_DISTANCE = 8.0  # a car beside its path is taken to rejoin it within this distance
+_KINK_LENGTH = 6.0  # m by which the bends of two lanes side by side may differ
 _FURTHEST_OFF_PATH = 2.0
 _LEAST_ALIGNMENT = 0.7  # the cosine of about 45 degrees
 
@@ -161,6 +162,21 @@ def measure_near(
     while passed > 0 and not _is_ahead(corridor, passed - 1, place):
         passed -= 1
     return measure_from(corridor, passed, place, heading, spacing)
+
+
+@kernel
+def kink_at(corridor: Floats, along: float, spacing: float) -> float:
+    """How much the turn changes around this place, in radians. It is 0 all along a steady bend."""
+    step, last = max(round(_KINK_LENGTH / spacing), 1), len(corridor) - 2
+    middle, most = int(min(max(along / spacing, step), last - step)), 0.0
+    for point in (max(middle - step // 2, step), middle, min(middle + step // 2, last - step)):
+        before, here, after = (
+            complex(corridor[point - step, TANGENT_X], corridor[point - step, TANGENT_Y]),
+            complex(corridor[point, TANGENT_X], corridor[point, TANGENT_Y]),
+            complex(corridor[point + step, TANGENT_X], corridor[point + step, TANGENT_Y]),
+        )
+        most = max(most, abs(after * before - here * here))
+    return most
 
 
 @inlined_kernel

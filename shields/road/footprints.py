@@ -15,6 +15,7 @@ from shields.road.corridor import (
     empty_corridor,
     follow_arc,
     follow_path,
+    kink_at,
     measure_near,
 )
 from shields.road.path_frame import project
@@ -32,20 +33,21 @@ from shields.road_users import (
     Y,
 )
 
-USER, NEAR, FAR, INNER, OUTER, ALONG_SPEED, APPROACH, SIDE, TANGENT_X, TANGENT_Y = range(10)
+USER, NEAR, FAR, INNER, OUTER, ALONG_SPEED, APPROACH, SIDE, TANGENT_X, TANGENT_Y, KINK = range(11)
 """The columns of a footprint.
 
 NEAR and FAR are its ends along the corridor, from our centre. INNER and OUTER are its edges, from
 the centre line towards its own SIDE (1 is left), so INNER is negative once it has crossed the line.
 APPROACH is its speed towards the line. The tangent is the corridor's direction there.
+KINK is by how many radians it turns more just after that place than just before, or less.
 """
 
-_COLUMNS = 10
+_COLUMNS = 11
 _OUTLINE_STEP = 2.0  # m between the points of a box's outline
 _CROSSING = (
     0.35  # the sine of the least angle at which a vehicle crosses, and does not follow, the path
 )
-_FURTHEST_CROSSING = 200.0
+_FURTHEST_CROSSING, _CLOSE = 200.0, 5.0  # m
 
 
 def footprints(observation: Observation, users: RoadUsers, body: CarBody, reach: float) -> Floats:
@@ -138,6 +140,8 @@ def _measure(
         abs(left) + swing + radius,
     )
     if is_box:
+        # Far from the corridor, a corner's nearest point may lie on another stretch of it.
+        beside, is_close = left, abs(left) < state[LENGTH] / 2 + _CLOSE
         facing, steps = (
             cmath.rect(1.0, state[HEADING]),
             min(math.ceil(state[LENGTH] / _OUTLINE_STEP), 20),
@@ -147,11 +151,15 @@ def _measure(
                 place = centre + facing * complex(
                     (step / max(steps, 1) - 0.5) * state[LENGTH], half_width
                 )
-                station, left, swing, _ = measure_near(corridor, along, place, heading, spacing)
+                offset = (place - centre) * tangent.conjugate()
+                station, left = along + offset.real, beside + offset.imag
+                if is_close:
+                    station, left, swing, _ = measure_near(corridor, along, place, heading, spacing)
                 near, far = min(near, station), max(far, station)
                 inner, outer = min(inner, side * left - swing), max(outer, side * left + swing)
     row[ALONG_SPEED], row[APPROACH], row[SIDE] = relative.real, -side * relative.imag, side
     row[TANGENT_X], row[TANGENT_Y] = tangent.real, tangent.imag
+    row[KINK] = kink_at(corridor, along, spacing) if is_box else 0.0
     row[NEAR], row[FAR] = near - time * row[ALONG_SPEED], far - time * row[ALONG_SPEED]
     row[INNER], row[OUTER] = inner + time * row[APPROACH], outer + time * row[APPROACH]
 
@@ -167,9 +175,16 @@ def _measure_at_crossing(
         if to_go < 1.0:  # within any car's half width
             row[:] = trial
             return
-        time += min(to_go - 0.9, 1e3) / max(trial[APPROACH], 1e-9)
-        if time * speed > _FURTHEST_CROSSING:
+        step = min(to_go - 0.9, 1e3) / max(trial[APPROACH], 1e-9)
+        if (time + step) * speed > _FURTHEST_CROSSING:
             break
-        _measure(trial, corridor, along, state, time, True, heading, spacing)
+        for _ in range(4):  # where the path bends towards them, a step can take them over it
+            _measure(trial, corridor, along, state, time + step, True, heading, spacing)
+            if trial[SIDE] == row[SIDE]:
+                break
+            step /= 2
+        time += step
+        if trial[SIDE] != row[SIDE] or trial[APPROACH] <= 0:
+            break
         along = trial[NEAR] + time * trial[ALONG_SPEED]
     row[APPROACH] = 0.0

@@ -3,6 +3,7 @@
 import numpy as np
 
 from shields.arrays import Floats
+from shields.kernels import kernel
 from shields.layer import Observation
 from shields.road.footprints import SIDE, USER
 
@@ -14,9 +15,20 @@ def kerb_distances(observation: Observation, prints: Floats, states: Floats) -> 
     road, path = observation.road, observation.path
     if road is None or path is None or not len(path):
         return _UNKNOWN
-    left, right = road.left, road.right
-    if not (isinstance(left, float) and isinstance(right, float)):
-        places = states[prints[:, USER].astype(np.int64), :2]
-        nearest = np.square(places[:, None] - path).sum(axis=2).argmin(axis=1)
-        left, right = (np.broadcast_to(side, len(path))[nearest] for side in (left, right))
-    return np.where(prints[:, SIDE] > 0, left, right).astype(np.float64, copy=False)
+    left, right = (np.array(side, np.float64, ndmin=1) for side in (road.left, road.right))
+    return _beside(prints, states, np.ascontiguousarray(path, np.float64), left, right)
+
+
+@kernel
+def _beside(prints: Floats, states: Floats, path: Floats, left: Floats, right: Floats) -> Floats:
+    distances = np.empty(len(prints))
+    for row in range(len(prints)):
+        kerb, user = left if prints[row, SIDE] > 0 else right, int(prints[row, USER])
+        x, y = states[user, 0], states[user, 1]
+        nearest, least = 0, np.inf
+        for point in range(len(kerb)):
+            square = (path[point, 0] - x) ** 2 + (path[point, 1] - y) ** 2
+            if square < least:
+                nearest, least = point, square
+        distances[row] = kerb[nearest]
+    return distances

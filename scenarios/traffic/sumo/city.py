@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from importlib.util import find_spec
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +45,11 @@ def random_route(sumo: Sumo, network: Network, random: Random, car_type: str) ->
         ends = random.choice(edges, 2).tolist()
         route = sumo.simulation.findRoute(*ends, car_type)
         miss = max(_SHORTEST - route.length, route.length - _LONGEST, 0)
+        # SUMO turns a car round on the spot, which no real one can follow.
+        if any(
+            network.ends(one) == network.ends(other)[::-1] for one, other in pairwise(route.edges)
+        ):
+            continue
         if route.edges and miss < least:
             best, least = route.edges, miss
         if not least:

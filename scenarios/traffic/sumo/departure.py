@@ -18,6 +18,7 @@ LONGEST_TRIP = 600.0
 
 _CONFIG_WARM_UP, _PATIENCE = 90.0, 300.0  # s
 _SUMO_ACCELERATION, _SUMO_BRAKING = 2.6, 4.5  # its driver's defaults, in m/s²
+_TOWN_LIMIT = 17.0  # m/s
 _PLANNED_SHARE = 0.6  # of weaker brakes
 _OPTIONS = {
     "step-length": TICK,
@@ -67,7 +68,9 @@ def depart(sumo: Sumo, trip: Trip, car: Car, scratch: Path) -> Network:
                 network = _start(sumo, options, trip, car, scratch)
                 route = random_route(sumo, network, random, OUR_CAR)
     sumo.route.add(OUR_CAR, route)
-    sumo.vehicle.add(OUR_CAR, OUR_CAR, OUR_CAR, departLane="best", departSpeed="avg")
+    # SUMO inserts a car at speed with no regard for people, so in town it starts from rest.
+    speed = "avg" if sumo.lane.getMaxSpeed(f"{route[0]}_0") > _TOWN_LIMIT else "0"
+    sumo.vehicle.add(OUR_CAR, OUR_CAR, OUR_CAR, departLane="best", departSpeed=speed)
     for _ in range(round(_PATIENCE / TICK)):
         sumo.simulationStep()
         if OUR_CAR in sumo.simulation.getDepartedIDList():

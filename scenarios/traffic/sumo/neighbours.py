@@ -59,7 +59,7 @@ class Neighbours:
     def __init__(self, sumo: Sumo, own_name: str) -> None:
         self._sumo, self._own_name = sumo, own_name
         self._people: list[str] = []
-        self._vehicles: list[str] = []
+        self.vehicles: list[str] = []
         self._boxes: dict[str, tuple[int, float, float]] = {}
         self._users, self._time = RoadUsers(), math.nan
 
@@ -77,9 +77,9 @@ class Neighbours:
             for name in _near(census.vehicles, marks, _VEHICLE_RANGE)
             if name != self._own_name and vehicle.getRoadID(name) in edges
         ]
-        if (people, vehicles) == (self._people, self._vehicles):
+        if (people, vehicles) == (self._people, self.vehicles):
             return
-        self._people, self._vehicles = people, vehicles
+        self._people, self.vehicles = people, vehicles
         self._boxes = {name: self._boxes.get(name) or self._box(name) for name in vehicles}
         # In SUMO, a person and a vehicle may have the same name.
         names = (
@@ -101,7 +101,7 @@ class Neighbours:
             of_person: Callable[[str], object] = getattr(self._sumo.person, reader)
             return [
                 *map(of_person, self._people),
-                *map(getattr(self._sumo.vehicle, reader), self._vehicles),
+                *map(getattr(self._sumo.vehicle, reader), self.vehicles),
             ]
 
         users, elapsed, self._time = self._users, time - self._time, time

@@ -29,6 +29,7 @@ class Network:
         self._sumo = sumo
         self.lane, self.kerbs = cache(self._lane), cache(self._kerbs)
         self.lanes_of, self.ends = cache(self._lanes_of), cache(self._ends)
+        self.through, self.foes = cache(self._through), cache(self._foes)
         self.neighbourhood = lru_cache(64)(self._neighbourhood)
         self.edges_at, self._around = cache(self._edges_at), cache(self._search_around)
 
@@ -54,11 +55,24 @@ class Network:
             tuple(lanes.getAllowed(name)) == ("pedestrian",),
         )
 
+    def _through(self, lane: str) -> tuple[str, ...]:
+        """This lane and, if it lies in a junction, those up to the first one after it."""
+        if not lane.startswith(":"):
+            return (lane,)
+        target, _, _, _, via, *_ = self._sumo.lane.getLinks(lane)[0]
+        return (lane, *self.through(via or target))
+
+    def _foes(self, lane: str) -> tuple[str, ...]:
+        """The lanes in a junction that cross or join this one."""
+        return tuple(self._sumo.lane.getInternalFoes(lane)) if lane.startswith(":") else ()
+
     def _lanes_of(self, edge: str) -> list[str]:
         return [f"{edge}_{index}" for index in range(self._sumo.edge.getLaneNumber(edge))]
 
     def _kerbs(self, name: str) -> tuple[float, float]:
         """From the lane's middle to the pavement on the left and on the right, if it has one."""
+        if name.startswith(":"):
+            return math.inf, math.inf
         lane = self.lane(name)
         names = self.lanes_of(lane.edge)
         index, found = names.index(name), []

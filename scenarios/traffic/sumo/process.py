@@ -67,7 +67,9 @@ class SumoProcess:
         try:
             requests.write(pickle.dumps((method, arguments), pickle.HIGHEST_PROTOCOL))
             requests.flush()
-            reply = pickle.load(replies)
+            if method == "begin":
+                self._replies = pickle.Unpickler(replies)
+            reply = self._replies.load()
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
             reply = SimulationError(f"SUMO {self._death()}")
         except BaseException:  # after Ctrl-C, the next reply would answer the wrong request
@@ -110,6 +112,8 @@ def serve() -> None:
             method, arguments = pickle.load(requests)
             try:
                 if method == "begin":
+                    # Within a trip, what has been sent before is only referred to.
+                    pickler = pickle.Pickler(replies, pickle.HIGHEST_PROTOCOL)
                     world, method = World(libsumo, *arguments, Path.cwd()), "report"  # type: ignore[call-arg]
                     arguments = ()
                 reply = getattr(world, method)(*arguments)
@@ -117,5 +121,5 @@ def serve() -> None:
                 reply = error
             except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
                 reply = SimulationError(f"SUMO failed: {error}")
-            replies.write(pickle.dumps(reply, pickle.HIGHEST_PROTOCOL))
+            pickler.dump(reply)
             replies.flush()

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from scenarios.traffic.sumo.neighbours import Census, Neighbours, heading_of
@@ -15,6 +16,7 @@ from shields.road_users import RoadUsers
 _REFRESH = 0.45  # s for which the way ahead, and the choice of neighbours, hold
 _SHIFT = 0.05  # m/s or m sideways, after which the way ahead is another
 _SPARE = 15.0  # m of the way that the car may use up before that
+_LINKS = 4  # junctions that another vehicle may reach while we drive the way ahead
 _MUST_STOP, _MAY_GO = "ruy", "G"  # the states of a signal
 
 
@@ -46,13 +48,17 @@ class Surroundings:
         tail = nose - cmath.rect(self._length, heading)
         lane, drift = vehicle.getLaneID(name), vehicle.getLateralSpeed(name)
         is_stale = not 0 <= time - self._planned_at < _REFRESH
-        if is_stale or lane != self._lane or abs(drift - self._drift) > _SHIFT:
+        if must_plan := is_stale or lane != self._lane or abs(drift - self._drift) > _SHIFT:
             self._planned_at, self._lane, self._drift = time, lane, drift
             self._plan(nose, tail)
         self._census.update(time, _REFRESH)
         if self._count != self._census.count:
             self._count = self._census.count
             self._neighbours.choose(self._census, self._way.path, self.edges)
+        if must_plan and not drift:  # a car that changes lane may meet anyone
+            self._road = replace(
+                self._road, apart=frozenset(filter(self._is_apart, self._neighbours.vehicles))
+            )
         centre = (nose + tail) / 2
         users = self._neighbours.read(time)
         return View(centre.real, centre.imag, heading, users, self._way, self._road)
@@ -66,6 +72,16 @@ class Surroundings:
         if self._lane.startswith(":"):  # the signal that we passed still decides
             priority |= self._road.priority or frozenset()
         self._road = Road(way.left, way.right, priority)
+        self._conflicts = frozenset(way.lanes).union(*map(network.foes, way.lanes))
+
+    def _is_apart(self, name: str) -> bool:
+        """Whether this vehicle keeps to lanes that neither cross nor join those ahead of us."""
+        vehicle = self._sumo.vehicle
+        if vehicle.getLateralSpeed(name):
+            return False
+        links = vehicle.getNextLinks(name)[:_LINKS]
+        lanes = (vehicle.getLaneID(name), *(link[4] or link[0] for link in links))
+        return all(self._conflicts.isdisjoint(self._network.through(lane)) for lane in lanes)
 
     def _with_priority(self, reach: float) -> frozenset[str]:
         """Those whose way crosses ours, and to whom the signals or the signs make us give way."""

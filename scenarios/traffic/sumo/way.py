@@ -1,7 +1,6 @@
 """Where SUMO will take a car: its path, the kerbs beside it and the speed limits along it."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,7 @@ class Way(NamedTuple):
     left: Floats
     right: Floats
     limits: Floats
-    """The speed limit at each point; 0 at the end of a lane that the car must leave."""
+    """The speed limit at each point; 0 from the end of a lane that the car must leave."""
     lanes: list[str]
 
 
@@ -35,7 +34,7 @@ def way_ahead(
         side * vehicle.getLateralLanePosition(name),
         side * vehicle.getLateralSpeed(name),
     )
-    lanes, is_dead_end = _lanes(sumo, network, name, lane_name, share + reach)
+    lanes, usable = _lanes(sumo, network, name, lane_name, share + reach)
 
     shapes = [network.lane(each).shape for each in lanes]
     corners = np.concatenate(shapes)
@@ -53,44 +52,43 @@ def way_ahead(
     tails = _at(ahead - length, np.r_[-length, ahead], np.r_[tail, noses], 0j)
     centres = noses - _unit(noses - tails) * length / 2
 
-    kerbs = [network.kerbs(lanes[0])]
-    for each in lanes[1:]:  # a junction has no kerb of its own, but its corners go on
-        kerbs.append(kerbs[-1] if each.startswith(":") else network.kerbs(each))
+    kerbs = [network.kerbs(each) for each in lanes]
     at_nose, at_centre = (
         np.searchsorted(ends[:-1], start + ahead - back) for back in (0.0, length / 2)
     )
     left, right = np.array(kerbs)[at_centre].T
     limits = np.array([sumo.lane.getMaxSpeed(each) for each in lanes])[at_nose]
-    if is_dead_end:
-        limits[-1] = 0.0
+    if usable:
+        limits[start + ahead > ends[usable - 1] - SPACING] = 0.0
     path = np.column_stack([centres.real, centres.imag])
     return Way(path, left - offsets, right + offsets, limits, lanes)
 
 
 def _lanes(
     sumo: Sumo, network: Network, name: str, first: str, reach: float
-) -> tuple[list[str], bool]:
-    """Those that cover the reach, and whether they end before it although the route goes on."""
-    lanes = []
-    for lane in _onwards(sumo, name, first):
-        lanes.append(lane)
-        if (reach := reach - network.lane(lane).length) < 0:
-            return lanes, False
-    return lanes, network.lane(lanes[-1]).edge != sumo.vehicle.getRoute(name)[-1]
+) -> tuple[list[str], int | None]:
+    """Those that cover the reach, and how many the car may use before it must have changed lane.
+
+    Where the car's lanes end, they go straight on, as the road does.
+    """
+    lanes, usable = list(network.through(first)), None
+    links, is_past = iter(sumo.vehicle.getNextLinks(name)), False
+    while sum(network.lane(lane).length for lane in lanes) < reach:
+        if not (link := next(links, None)):
+            if network.lane(lanes[-1]).edge != sumo.vehicle.getRoute(name)[-1] and not is_past:
+                usable = len(lanes)
+            is_past = True
+            if (
+                not (link := min(sumo.lane.getLinks(lanes[-1]), key=_sharpness, default=None))
+                or link[6] == "t"
+            ):
+                break
+        lanes += network.through(link[4] or link[0])
+    return lanes, usable
 
 
-def _onwards(sumo: Sumo, name: str, first: str) -> Iterator[str]:
-    yield from _through_junction(sumo, first)
-    for target, _, _, _, via, *_ in sumo.vehicle.getNextLinks(name):
-        yield from _through_junction(sumo, via or target)
-
-
-def _through_junction(sumo: Sumo, lane: str) -> Iterator[str]:
-    """This lane and, if it lies in a junction, those up to the first one after it."""
-    yield lane
-    while lane.startswith(":"):
-        target, _, _, _, via, *_ = sumo.lane.getLinks(lane)[0]
-        yield (lane := via or target)
+def _sharpness(link: tuple[str, ...]) -> int:
+    return "sRLrlt".find(link[6][:1])
 
 
 def _at(stations: Floats, marks: Floats, corners: Vectors, facing: complex) -> Vectors:
