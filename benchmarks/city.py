@@ -125,6 +125,7 @@ def judge(chosen, network, seed):
     for hit in trace.collisions:
         counts[hit.cause] += 1
         notes.append((hit.cause, seed, hit.time, hit.name, hit.speed))
+    notes.append(("trip", seed, round(metrics["progress_m"]), round(metrics["duration_s"])))
     if trace.ending != "arrived":
         notes.append((trace.ending, seed, metrics["duration_s"], trace.decisions[-1].reason))
     for since, ticks, name in hard_brakings(trace):

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from roadshield.commands import audit, carla, driving, fairness, models, pedestrians
+from roadshield.commands import audit, carla, driving, fairness, models, pedestrians, shadow
 from roadshield.terminal import note
 
 _INTERRUPTED = 130
@@ -29,6 +29,7 @@ for command in (
     driving.run,
     driving.compare,
     driving.sweep,
+    shadow.shadow,
     pedestrians.encounters,
     pedestrians.fit_pedestrians,
     pedestrians.falsify,

@@ -38,7 +38,7 @@ ScenarioName = Annotated[
     typer.Argument(
         metavar="SCENARIO",
         help="valet, street, street-ordinary, street-dangerous, crossing, crosswalk, ncap, "
-        "a TOML file or a folder of them.",
+        "city, a .sumocfg file, a TOML file or a folder of those.",
     ),
 ]
 Safety = Annotated[str, typer.Option(help=f"One of {LAYERS}.")]
@@ -84,7 +84,7 @@ class Driving:
     ] = None
     driver: Annotated[
         str,
-        typer.Option(help="path, CARLA's basic or behavior agent, or your own module:callable."),
+        typer.Option(help="path, sumo, CARLA's basic or behavior, or your own module:callable."),
     ] = "path"
     sim: Sim = "headless"
     host: Host = None

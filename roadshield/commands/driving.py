@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from scenarios import Comparison, Trace
 
 _USUAL_LAYERS = ("none", "aeb", "shield", "shield+aeb", "random-walk")
-_STREETS = ("street", "street-ordinary", "street-dangerous")
+_STREETS = ("street", "street-ordinary", "street-dangerous", "city")
 _STREET_LAYERS = ("none", "aeb", "graded-aeb", "shield")
 _DEMO_STREET = (34, 10)  # two scenes of each kind, from a cut-in on
 _DEFAULT_EPISODES, _SHOWN_FAILURES = 20, 3
@@ -156,7 +156,8 @@ def _compare(
     from shields.storage.files import check_outputs, write_text
 
     extra = {"crossing": ["game"], "crosswalk": ["game"], "ncap": ["brake"]}.get(scenario, [])
-    usual = _STREET_LAYERS if scenario in _STREETS else _USUAL_LAYERS
+    is_street = scenario in _STREETS or scenario.lower().endswith((".sumocfg", ".sumo.cfg"))
+    usual = _STREET_LAYERS if is_street else _USUAL_LAYERS
     names = safety or [*usual, *extra]
     files = [output / name for name in _REPORT_FILES] if output else []
     check_outputs([*files, junit], [Path(scenario), options.car, options.shield])

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from scenarios.evaluation.metrics import METRICS, Metric
+from scenarios.evaluation.shadow import SEVERITIES
 
 _ONLY_IF_ANY = (
     "cars_hit",
@@ -53,3 +54,14 @@ def impact_grids(results: dict[str, Any]) -> dict[str, list[list[str]]]:
                 for name, row in tests.items()
             ]
     return grids
+
+
+def shadow_table(summary: dict[str, Any]) -> list[list[str]]:
+    """A header, and a row for each layer and severity."""
+    rows = [["Layer", "Severity", "Interventions", "Per km", "Went on safely", "Needless"]]
+    for layer, result in summary["results"].items():
+        for severity in SEVERITIES:
+            count, rate, *outcomes = result[severity].values()
+            per_km = "n/a" if rate is None else f"{rate:.2f}"
+            rows.append([layer, severity, str(count), per_km, *map(str, outcomes)])
+    return rows

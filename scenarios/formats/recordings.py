@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -32,9 +32,13 @@ _ETH_LAYOUTS = {4: ("frame", "id", "x", "y"), 8: ("frame", "id", "x", "z", "y", 
 _CITR_RATE, _ETH_INTERVAL = 29.97, 0.4
 _LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 _TIMES = {"s": 1.0, "sec": 1.0, "ms": 0.001}
-_VEHICLES = {
-    "veh", "vehicle", "car", "truck", "bus", "van", "cart", "bicycle", "bike", "biker", "cyclist",
-}  # fmt: skip
+VEHICLES = {
+    **dict.fromkeys(("veh", "vehicle", "car", "van", "cart"), "car"),
+    **dict.fromkeys(("truck", "bus", "lorry", "truck_bus"), "truck"),
+    **dict.fromkeys(("bicycle", "bike", "biker", "cyclist"), "cyclist"),
+    **dict.fromkeys(("motorcycle", "motorbike"), "motorcycle"),
+}
+"""The kind for each label that is not a person's."""
 _UNIT_NAMES = {"meter": "m", "metre": "m", "second": "s", "millisecond": "ms"}
 _SUFFIXES = (".csv", ".txt", ".tsv")
 _PLAUSIBLE_SPEEDS = (0.06, 8.0)  # m/s, for the faster tenth
@@ -56,26 +60,57 @@ def read_recordings(paths: Iterable[StrPath], fps: float | None = None) -> list[
     """Each file, and the track files in each folder. Files of vehicles are passed over."""
     recordings, paths = [], [Path(path) for path in paths]
     for path in paths:
-        inside = sorted(path.iterdir()) if path.is_dir() else None
-        for file in [path] if inside is None else inside:
-            is_table = file.suffix.lower() in _SUFFIXES and not file.name.lower().startswith(
-                (".", "readme", "licen")
-            )
+        for file in table_files(path) if path.is_dir() else [path]:
             try:
-                if inside is None or is_table:
-                    recordings.append(read_recording(file, fps))
+                recordings.append(read_recording(file, fps))
             except _OnlyVehiclesError:
-                if inside is None and len(paths) == 1:
+                if paths == [file]:
                     raise
     if not recordings:
         raise InputError(f"{', '.join(map(str, paths))}: no .csv, .tsv or .txt file of pedestrians")
     return recordings
 
 
-def read_recording(path: StrPath, fps: float | None = None) -> Recording:
-    """`fps` is for a file that counts frames; CITR's and ETH/UCY's rates are known."""
+def table_files(folder: Path) -> list[Path]:
+    return [
+        file
+        for file in sorted(folder.iterdir())
+        if file.suffix.lower() in _SUFFIXES
+        and not file.name.lower().startswith((".", "readme", "licen"))
+    ]
+
+
+def read_everyone(path: Path, fps: float | None) -> dict[tuple[str, str], Floats]:
+    """By label and id, vehicles too: rows of time, x, y, length and width, which may be NaN."""
+    _check_rate(fps)
+    table = read_table(path, _COLUMNS | {"length": (), "width": ()}, _REQUIRED, _ETH_LAYOUTS)
+    everyone: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for row, label, name in _identities(table):
+        everyone[label, name].append(row)
+    sizes = [
+        table.numbers(side, may_be_empty=True)
+        if side in table
+        else np.full(len(table.lines), np.nan)
+        for side in ("length", "width")
+    ]
+    rows = _timed_places(table, list(everyone.values()), fps)
+    tracks = {key: _track(table, rows, key[1], own) for key, own in everyone.items()}
+    if people := [track for (label, _), track in tracks.items() if label not in VEHICLES]:
+        _check_speeds(path, people)
+    return {
+        key: np.c_[track, np.tile([side[everyone[key][0]] for side in sizes], (len(track), 1))]
+        for key, track in tracks.items()
+    }
+
+
+def _check_rate(fps: float | None) -> None:
     if fps is not None and not 0.1 <= fps <= 10_000:
         raise InputError(f"fps: expected 0.1 to 10,000, got {fps}")
+
+
+def read_recording(path: StrPath, fps: float | None = None) -> Recording:
+    """`fps` is for a file that counts frames; CITR's and ETH/UCY's rates are known."""
+    _check_rate(fps)
     try:
         status = Path(path).stat()
     except (OSError, ValueError) as error:
@@ -87,30 +122,43 @@ def read_recording(path: StrPath, fps: float | None = None) -> Recording:
 def _read(path: Path, fps: float | None, version: object) -> Recording:
     table = read_table(path, _COLUMNS, _REQUIRED, _ETH_LAYOUTS)
     people: dict[str, list[int]] = defaultdict(list)
-    labels = table.cells.get("label") or [""] * len(table.lines)
-    for row, (name, label) in enumerate(zip(table.cells["id"], labels, strict=True)):
-        if not name:
-            raise table.fault(row, "id", "an id")
-        if label.lower() not in _VEHICLES:
-            people[f"{value:.15g}" if math.isfinite(value := number(name)) else name].append(row)
+    for row, label, name in _identities(table):
+        if label not in VEHICLES:
+            people[name].append(row)
     if not people:
         raise _OnlyVehiclesError(f"{path}: holds only vehicles; expected pedestrians")
-    places = [_scaled(table, axis if axis in table else f"{axis}_est", _LENGTHS) for axis in "xy"]
-    rows = np.column_stack([_seconds(table, list(people.values()), fps), *places])
+    rows = _timed_places(table, list(people.values()), fps)
     rows[:, 0] = np.round(rows[:, 0] - rows[:, 0].min(), 6)
-
-    tracks = {}
-    for name in sorted(people, key=lambda name: (len(name), name)):
-        tracks[name] = track = np.unique(rows[people[name]], axis=0)
-        if len(twice := np.flatnonzero(np.diff(track[:, 0]) == 0)):
-            lines = [table.lines[n] for n in people[name] if rows[n, 0] == track[twice[0], 0]]
-            raise InputError(
-                f"{path}: lines {lines[0]} and {lines[-1]} put '{name}' in two places at once"
-            )
+    names = sorted(people, key=lambda name: (len(name), name))
+    tracks = {name: _track(table, rows, name, people[name]) for name in names}
     _check_speeds(path, tracks.values())
     _check_jumps(path, tracks)
     # One sample is no walk; it is a stray detection, or a row of totals.
     return Recording(path, {name: track for name, track in tracks.items() if len(track) > 1})
+
+
+def _identities(table: Table) -> Iterator[tuple[int, str, str]]:
+    """Each row with its label and its id."""
+    labels = table.cells.get("label") or [""] * len(table.lines)
+    for row, (name, label) in enumerate(zip(table.cells["id"], labels, strict=True)):
+        if not name:
+            raise table.fault(row, "id", "an id")
+        yield row, label.lower(), f"{value:.15g}" if math.isfinite(value := number(name)) else name
+
+
+def _timed_places(table: Table, tracks: list[list[int]], fps: float | None) -> Floats:
+    places = [_scaled(table, axis if axis in table else f"{axis}_est", _LENGTHS) for axis in "xy"]
+    return np.column_stack([_seconds(table, tracks, fps), *places])
+
+
+def _track(table: Table, rows: Floats, name: str, own: list[int]) -> Floats:
+    track: Floats = np.unique(rows[own], axis=0)
+    if len(twice := np.flatnonzero(np.diff(track[:, 0]) == 0)):
+        lines = [table.lines[row] for row in own if rows[row, 0] == track[twice[0], 0]]
+        raise InputError(
+            f"{table.path}: lines {lines[0]} and {lines[-1]} put '{name}' in two places at once"
+        )
+    return track
 
 
 def _scaled(table: Table, column: str, sizes: dict[str, float]) -> Floats:

@@ -1,13 +1,14 @@
 """Fills in the report's template."""
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from fmu_abstraction import Validation
 from scenarios.episodes.layers import SafetyLayers
 from scenarios.evaluation.comparison import Comparison
-from scenarios.evaluation.table import comparison_rows, impact_grids
+from scenarios.evaluation.shadow import ShadowResult
+from scenarios.evaluation.table import comparison_rows, impact_grids, shadow_table
 from scenarios.report.figures import shield_map, validation_figure
-from scenarios.report.replay import replay_data
+from scenarios.report.replay import replay_data, shadow_replay_data
 from shields.driving.assembly import model_of
 
 
@@ -22,14 +23,11 @@ def render_report(
 
     Another comparison `beside` gets its own table, and its episodes come first in the replay.
     """
-    templates = Environment(
-        loader=PackageLoader("scenarios.report"), autoescape=True, undefined=StrictUndefined
-    )
-    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     models = dict.fromkeys(filter(None, map(model_of, comparison.values)))
     shown = [each for each in (beside, comparison) if each]
     results = [each.summary()["results"] for each in shown]
-    return templates.get_template("report.html").render(
+    return _template("report.html").render(
+        episode_label="Seed",
         title=" and ".join(each.title for each in shown),
         tables=[
             (each, result, comparison_rows(result))
@@ -47,3 +45,21 @@ def render_report(
         validation_figure=validation and validation_figure(validation),
         car=validation and layers.car,
     )
+
+
+def render_shadow_report(result: ShadowResult) -> str:
+    return _template("shadow.html").render(
+        title="Shadow mode",
+        episode_label="Intervention",
+        result=result,
+        table=shadow_table(result.summary()),
+        replays=shadow_replay_data(result),
+    )
+
+
+def _template(name: str) -> Template:
+    templates = Environment(
+        loader=PackageLoader("scenarios.report"), autoescape=True, undefined=StrictUndefined
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return templates.get_template(name)

@@ -8,6 +8,7 @@ import numpy as np
 
 from scenarios.episodes.collisions import find_collisions
 from scenarios.evaluation.comparison import Comparison
+from scenarios.evaluation.shadow import ShadowResult
 from scenarios.formats.trace import Trace
 from shields.arrays import Floats
 from shields.layer import PEDESTRIAN_RADIUS, Road
@@ -27,6 +28,16 @@ def replay_data(comparison: Comparison, is_titled: bool = False) -> list[dict[st
     ]
 
 
+def shadow_replay_data(result: ShadowResult) -> list[dict[str, Any]]:
+    return [
+        {
+            "seed": f"{number}. {each.ego} at {each.time:g} s",
+            "runs": [_run(layer, trace) | {"is_shadow": True}],
+        }
+        for number, (layer, each, trace) in enumerate(result.worst, start=1)
+    ]
+
+
 def _run(layer: str, trace: Trace) -> dict[str, Any]:
     ticks = len(trace.rows)
     names = trace.names + trace.car_names
@@ -40,6 +51,9 @@ def _run(layer: str, trace: Trace) -> dict[str, Any]:
         "route": _rounded(trace.route.points[::route_stride]),
         **{column: _rounded(trace[column][::stride]) for column in _CURVES},
         "kerbs": _kerbs(trace, route_stride),
+        "streets": [
+            (kind, width, points.round(2).tolist()) for kind, width, points in trace.streets
+        ],
         "others": [
             _road_user(name, kind, states[::stride])
             for name, kind, states in zip(

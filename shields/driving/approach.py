@@ -5,7 +5,7 @@ import math
 from shields.arrays import Floats
 from shields.driving.comfort import Comfort
 from shields.guard.assumptions import Assumptions
-from shields.guard.check import Ego, Other, time_to_cover
+from shields.guard.check import Ego, Other, clearance, time_to_cover
 from shields.guard.guard import Scene, describe, in_path_frame
 from shields.kernels import kernel
 from shields.records import Record
@@ -13,6 +13,7 @@ from shields.records import Record
 CRAWLING = 0.3
 """Below this speed, in m/s, a car that has arrived is held."""
 _ARRIVED = 0.6  # m short of its stopping place; twice that keeps a standing car from moving up
+_WALKING_AWAY = 0.3  # m/s
 _LEAD_BRAKING = 1.0  # m/s²; less may be the sensor's noise
 
 
@@ -32,7 +33,10 @@ def gentlest_limit(
         other = describe(scene, row, ego, assume)
         if other.near > horizon:
             continue
-        if clearances[row] == math.inf:
+        spare_stop = clearances[row]
+        if is_at_the_side(other, comfort) and other.near > ego.half_length:
+            spare_stop = clearance(ego, other, assume)
+        if spare_stop == math.inf:
             if not other.is_person and _may_not_yield(ego, other, comfort):
                 allowed = max(
                     _follow(ego, other, 0.0, assume, comfort)[0], -comfort.approach_braking
@@ -45,18 +49,25 @@ def gentlest_limit(
             ego, other, lead_braking if lead_braking > _LEAD_BRAKING else 0.0, assume, comfort
         )
         leaves = time_to_cover(other.way_out + assume.path_error, abs(other.approach), 0.0)
-        behind = _pass_behind(ego, clearances[row], leaves, comfort)
+        behind = _pass_behind(ego, spare_stop, leaves, comfort)
         is_waiting = ego.speed < CRAWLING and other.along_speed < CRAWLING and behind <= 0
         if is_waiting and spare < _ARRIVED * (1 + (ego.speed == 0)):
             allowed, has_arrived = min(allowed, 0.0), True
         allowed = max(allowed, behind)
         # Someone who moves may yet make way, so hard braking waits until the guard is about to act.
-        can_wait = other.along_speed > CRAWLING and clearances[row] > comfort.time_gap * ego.speed
+        can_wait = other.along_speed > CRAWLING and spare_stop > comfort.time_gap * ego.speed
         if can_wait or other.gap > 0 or leaves < ego.stopping_time:
             allowed = max(allowed, -comfort.hardest_braking)
         if allowed < limit:
             limit, strictest = allowed, row
     return limit, strictest, has_arrived
+
+
+@kernel
+def is_at_the_side(other: Other, comfort: Comfort) -> bool:
+    """Whether a person is too close to the path to be passed."""
+    gap = other.gap - max(other.approach, 0.0) * other.age
+    return other.is_person and other.approach > -_WALKING_AWAY and gap <= comfort.pedestrian_margin
 
 
 @kernel
@@ -76,12 +87,12 @@ def _may_not_yield(ego: Ego, other: Other, comfort: Comfort) -> bool:
 
 
 @kernel
-def _pass_behind(ego: Ego, clearance: float, time: float, comfort: Comfort) -> float:
+def _pass_behind(ego: Ego, spare: float, time: float, comfort: Comfort) -> float:
     """The highest steady acceleration at which the guard does not act within this time.
 
     It suits someone who will have crossed the path by then. −∞ if only a stop would do.
     """
-    room = clearance + ego.stopping_distance - ego.speed * time / 2 - comfort.pedestrian_gap / 2
+    room = spare + ego.stopping_distance - ego.speed * time / 2 - comfort.pedestrian_gap / 2
     if not room > 0:
         return -math.inf
     lag = time / 2 + ego.reaction_time + comfort.time_gap
@@ -108,9 +119,8 @@ def _follow(
         ego.reaction_time,
     )
     gentle, closing = min(comfort.approach_braking, hardest / 2), max(speed - lead, 0.0)
-    gap = (
-        other.near - ego.half_length + min(other.along_speed, 0.0) * (ego.stopping_time + other.age)
-    )
+    towards = max(-other.along_speed, 0.0) * (ego.stopping_time + other.age)
+    gap = max(other.near - towards, other.meets) - ego.half_length
     gap -= comfort.pedestrian_gap if other.is_person else comfort.standing_gap
     time_gap, softer = reaction + comfort.time_gap, 1 / gentle - 1 / hardest
     emergency = max(speed**2 / (2 * hardest) - lead**2 / (2 * assume.vehicle_braking), 0.0)

@@ -211,15 +211,20 @@ class LayerFactory:
         )
         return {name: getattr(self, f"_{name}") for name in names}
 
-    def make(self, name: str, body: CarBody) -> SafetyLayer:
-        """A fresh layer for a car with this body. `name` may be a user's "module:callable"."""
+    def make(self, name: str, body: CarBody, *, acts: bool = True) -> SafetyLayer:
+        """A fresh layer for a car with this body. `name` may be a user's "module:callable".
+
+        Without `acts` its pedals are not applied, so it draws no conclusion about the brakes.
+        """
         if ":" in name:
             offered = {"body": lambda: body, "car": lambda: self.car, "delay": lambda: self._delay}
             return UserLayer(name, offered)
         check_layer_names([name])
         model = model_of(name)
         if name == "game":
-            return self._watched(GameShield(self.car, self._delay, bounds=self._bounds, body=body))
+            return self._watched(
+                GameShield(self.car, self._delay, bounds=self._bounds, body=body), acts
+            )
         if name == "rss":
             return RssLayer(self.car, body, self._delay)
         if name in _EMERGENCY_BRAKES:
@@ -227,13 +232,13 @@ class LayerFactory:
         if model is None:
             return BrakeAtFirstSight() if name == "brake" else Unprotected()
         if model == "random-walk":
-            return self._watched(self._wary(self.pedestrian_shield(model, body), body))
+            return self._watched(self._wary(self.pedestrian_shield(model, body), body), acts)
         if name == model:
-            layer = self._wary(self.street_shield(body), body)
+            layer = self._wary(self.street_shield(body, acts=acts), body)
         else:
             # Both keep clear of the same box, or the shield would drive into the AEB's trigger.
             aeb = EmergencyBrake(body, delay=self._delay)
-            shield = self.street_shield(body, margins=(aeb.end_margin, aeb.side_margin))
+            shield = self.street_shield(body, margins=(aeb.end_margin, aeb.side_margin), acts=acts)
             layer = _Priority(aeb, self._wary(shield, body))
         return _Guarded(layer, partial(self._guard, body, {"brakes"}))
 
@@ -244,6 +249,7 @@ class LayerFactory:
         margins: tuple[float, float] = (0.0, 0.0),
         model: str | None = None,
         comfort: Comfort | None = None,
+        acts: bool = True,
     ) -> StreetShield:
         """A new one with both tiers. `model` is the pedestrian model that anticipation uses."""
         model = model or "shield"
@@ -260,7 +266,7 @@ class LayerFactory:
             base.tables, self._plain[model], threshold, base.relative, clearance, self._risk_budget
         )
         return StreetShield(
-            self._guard(body, self._warned),
+            self._guard(body, self._warned, acts),
             wariness,
             self._pedal_map,
             self._delay,
@@ -281,15 +287,15 @@ class LayerFactory:
         options = {"relative": base.relative, "clearance": clearance, "delay": self._delay}
         return pedestrian_shield(base.tables, base.threshold, self._risk_budget, **options)
 
-    def _guard(self, body: CarBody, warned: set[str]) -> Guard:
-        monitor = BrakeMonitor(self.car, self._pedal_map, warned)
+    def _guard(self, body: CarBody, warned: set[str], acts: bool = True) -> Guard:
+        monitor = BrakeMonitor(self.car, self._pedal_map, warned, acts)
         return Guard(self.car, body, self._assumptions or Assumptions(), self._delay, monitor)
 
     def _wary(self, layer: SafetyLayer, body: CarBody) -> SafetyLayer:
         return BlindSpots(layer, body) if self._blind_spots else layer
 
-    def _watched(self, layer: SafetyLayer) -> SafetyLayer:
-        monitor = BrakeMonitor(self.car, self._pedal_map, self._warned)
+    def _watched(self, layer: SafetyLayer, acts: bool) -> SafetyLayer:
+        monitor = BrakeMonitor(self.car, self._pedal_map, self._warned, acts)
         return _Watched(Downhill(layer, self._pedal_map), monitor, self.car, self._warned)
 
     @cached_property

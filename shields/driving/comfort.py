@@ -19,6 +19,8 @@ class Comfort:
     """Behind a vehicle that stands."""
     pedestrian_gap: float = 0.6
     """Before a person who stands."""
+    pedestrian_margin: float = 0.35
+    """A person who is this close to the side of the path is waited for, unless they are leaving."""
     time_gap: float = 0.3
     """What is kept to anyone ahead, beyond the guard's own distance."""
     late_yielding: float = 1.5

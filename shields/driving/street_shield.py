@@ -110,8 +110,7 @@ class StreetShield:
             return choice, None
         ego = guard.ego(seen, wanted)
         check = guard.check(scene, ego)
-        if check.nearest >= 0 or seen.cars.names:
-            choice = min(choice, self._approach(seen, scene, check, ego), key=_PEDAL)
+        choice = min(choice, self._approach(seen, scene, check, ego), key=_PEDAL)
         # On weaker brakes or downhill, a stop is as long as that of a faster car in the model.
         stretch = math.sqrt(max(self._braking / ego.deceleration, 1.0))
         if risks := self._wariness.assess(seen, scene, ego, stretch, self._records):

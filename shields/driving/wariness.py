@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shields.arrays import Flags, Floats, Ints
+from shields.driving.approach import is_at_the_side
 from shields.guard.check import Ego, has_committed
 from shields.guard.guard import Scene, describe, in_path_frame
 from shields.kernels import kernel
@@ -179,9 +180,9 @@ def _places_to_watch(
             coming = max(coming, approach, usual)
         closest = inner - coming * (passing_time + age)
         nearest = ego.half_width + passing_gap
-        if len(kerbs) > 0 and inner + PEDESTRIAN_RADIUS > kerbs[row]:  # they stay behind it
+        if len(kerbs) > 0 and inner > kerbs[row]:  # they stay behind it
             nearest = min(nearest, kerbs[row] - PEDESTRIAN_RADIUS)
-        is_committed[user] |= has_committed(other, assume)
+        is_committed[user] |= has_committed(other, assume) or is_at_the_side(other, comfort)
         if is_slow:
             fastest = max(approach + slack / comfort.noticing_time, 0.0)
             is_committed[user] |= other.gap <= assume.path_error + fastest**2 / (

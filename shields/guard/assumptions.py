@@ -16,9 +16,6 @@ class Assumptions:
 
     path_error: float = 0.1
     """How far the car may stray to either side of its path."""
-    pedestrian_margin: float = 0.35
-    """A person who is closer than this to the side of our path counts as in it, unless they
-    are walking away."""
     stopping_margin: float = 0.2
     """What must be left between the car and someone ahead after an emergency stop."""
 

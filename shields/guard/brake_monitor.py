@@ -27,7 +27,10 @@ class BrakeMonitor:
     Monitors that share the set `warned` give the warning only once among them.
     """
 
-    def __init__(self, car: CarModel, pedal_map: PedalMap, warned: set[str]) -> None:
+    def __init__(
+        self, car: CarModel, pedal_map: PedalMap, warned: set[str], is_on: bool = True
+    ) -> None:
+        self._is_on = is_on
         self._name, self.pedal_map, self._warned = car.name, pedal_map, warned
         self._modelled = braking_bound(car)
         self.bound: BrakingBound = self._modelled
@@ -48,7 +51,7 @@ class BrakeMonitor:
             history.popleft()
         if history and seen.time - history[0][0] >= self._settling:
             self._judge(seen)
-        if is_usable:
+        if is_usable and self._is_on:
             history.append((seen.time, seen.speed, pedal))
 
     def _judge(self, seen: Observation) -> None:

@@ -9,8 +9,6 @@ from typing import NamedTuple
 from shields.guard.assumptions import Assumptions
 from shields.kernels import kernel
 
-_WALKING_AWAY = 0.3  # m/s
-
 
 class Ego(NamedTuple):
     """Our car, under the pedal that is being checked."""
@@ -49,6 +47,8 @@ class Other(NamedTuple):
     is_person: bool
     has_priority: bool
     age: float
+    meets: float
+    """Where our path first touches the ground on the course of a crossing vehicle, or −∞."""
     lasting_approach: float
     """The part of `approach` that is not only the effect of a bend in their lane or ours."""
 
@@ -72,10 +72,7 @@ def has_committed(other: Other, assume: Assumptions) -> bool:
             soon = max(approach, min(soon, other.top_speed))
             approach, gap = soon, gap - assume.dart_time * (approach + soon) / 2
     reach = max(approach**2 / (2 * stopping), approach * assume.priority_time * other.has_priority)
-    is_near = (
-        other.is_person and other.approach > -_WALKING_AWAY and gap <= assume.pedestrian_margin
-    )
-    return is_near or gap <= assume.path_error + reach
+    return gap <= assume.path_error + reach
 
 
 @kernel
@@ -94,20 +91,18 @@ def clearance(ego: Ego, other: Other, assume: Assumptions) -> float:
         -assume.vehicle_braking * _sine(other),
     )
     ours, time = min(ours, ego.peak_speed * leaves), min(time, leaves + other.age)
+    before_their_way = other.meets - ego.half_length - assume.stopping_margin
     if other.along_speed < 0:
         push = assume.vehicle_acceleration * math.sqrt(1 - _sine(other) ** 2)
         towards = _travel(-other.along_speed, push, time, math.inf)
-        # On their course, they come no further than to where it leaves our path.
-        slant = -other.along_speed / max(abs(other.approach), 1e-9)
-        return ahead - min(towards, slant * max(other.way_out + assume.path_error, 0.0)) - ours
+        return max(ahead - towards, before_their_way) - ours
     # It brakes harder than we can, so we are closest either as it enters our path or at the end.
     enters = _time_to_enter(other, assume)
     at_entry = _braking_travel(other.along_speed, assume.vehicle_braking, enters) - min(
         ours, ego.peak_speed * enters
     )
-    return ahead + min(
-        at_entry, _braking_travel(other.along_speed, assume.vehicle_braking, leaves) - ours
-    )
+    at_end = _braking_travel(other.along_speed, assume.vehicle_braking, leaves) - ours
+    return max(ahead + min(at_entry, at_end), before_their_way - ours)
 
 
 @kernel
@@ -117,7 +112,7 @@ def passes_first(ego: Ego, other: Other, assume: Assumptions) -> bool:
     Braking would then only leave it standing in their way.
     """
     theirs = max(other.along_speed, 0.0) ** 2 / (2 * assume.vehicle_braking)
-    if ego.shortest_stop <= other.near - ego.half_length + theirs:
+    if ego.shortest_stop <= max(other.near + theirs, other.meets) - ego.half_length:
         return False
     far, closing = (
         other.far + max(other.along_speed, 0.0) * other.age,

@@ -22,6 +22,7 @@ from shields.road.footprints import (
     FAR,
     INNER,
     KINK,
+    MEETS,
     NEAR,
     OUTER,
     SIDE,
@@ -90,7 +91,7 @@ class Guard:
         )
         accelerations, unusual = self._trends.update(seen.time - seen.age, users)
         self.reach = look_ahead(self._monitor.bound, speed, seen.slope)
-        prints = footprints(seen, users, self.body, self.reach)
+        prints = footprints(seen, users, self.body, self.reach, self.assumptions.path_error)
         motion = users.states, accelerations, unusual
         return prints, users.kinds, *motion, float(seen.heading), age, _roles(seen.road, users)
 
@@ -180,7 +181,7 @@ def describe(scene: Scene, row: int, ego: Ego, assume: Assumptions) -> Other:
     )
     near = prints[row, NEAR] - slack
     # Once the car cannot stop short of their way, giving way would only leave it standing there.
-    can_give_way = ego.shortest_stop <= near - ego.half_length
+    can_give_way = ego.shortest_stop <= max(near, prints[row, MEETS]) - ego.half_length
     return Other(
         near=near,
         far=prints[row, FAR] + slack,
@@ -197,6 +198,7 @@ def describe(scene: Scene, row: int, ego: Ego, assume: Assumptions) -> Other:
         is_person=is_person,
         has_priority=can_give_way and (roles[user] == _HAS_PRIORITY if len(roles) else is_oncoming),
         age=age,
+        meets=prints[row, MEETS],
         lasting_approach=approach if is_person else _lasting_approach(scene, row, velocity),
     )
 
@@ -212,7 +214,7 @@ def _dart(scene: Scene, row: int, velocity: complex, assume: Assumptions) -> flo
     return float(
         min(
             towards,
-            max(gained, 0.0) / (averaging_time(scene[2][user, UNCERTAINTY]) + TICK),
+            max(gained, 0.0) / (averaging_time(scene[2][user, UNCERTAINTY]) + 2 * TICK),
             faster + (speed - approach) / max(assume.dart_time, 1e-9),
         )
     )

@@ -165,6 +165,28 @@ def measure_near(
 
 
 @kernel
+def first_touch(
+    corridor: Floats, spacing: float, start: complex, course: complex, widths: tuple[float, float]
+) -> float:
+    """How far along it first touches a straight strip, or −∞ if it does not. `widths` are half the
+    corridor's and half the strip's."""
+    before = math.inf
+    for point in range(len(corridor)):
+        row = corridor[point]
+        place = (complex(row[X], row[Y]) - start) * course.conjugate()
+        across = 1j * complex(row[TANGENT_X], row[TANGENT_Y]) * course.conjugate()
+        half = widths[0] + max(row[SWING_LEFT], row[SWING_RIGHT])
+        gap = max(
+            abs(place.imag) - half * abs(across.imag) - widths[1],
+            -place.real - half * abs(across.real),
+        )
+        if gap <= 0:
+            return (point + gap / (before - gap)) * spacing if point else -math.inf
+        before = gap
+    return -math.inf
+
+
+@kernel
 def kink_at(corridor: Floats, along: float, spacing: float) -> float:
     """How much the turn changes around this place, in radians. It is 0 all along a steady bend."""
     step, last = max(round(_KINK_LENGTH / spacing), 1), len(corridor) - 2

@@ -9,10 +9,12 @@ from shields.arrays import Floats, Ints
 from shields.kernels import kernel
 from shields.layer import CarBody, Observation
 from shields.road import path_frame
+from shields.road.boxes import half_extents
 from shields.road.corridor import (
     NO_PATH,
     add_tangents_and_swing,
     empty_corridor,
+    first_touch,
     follow_arc,
     follow_path,
     kink_at,
@@ -25,6 +27,7 @@ from shields.road_users import (
     HEADING,
     LENGTH,
     PEDESTRIAN_RADIUS,
+    UNCERTAINTY,
     VX,
     VY,
     WIDTH,
@@ -33,16 +36,19 @@ from shields.road_users import (
     Y,
 )
 
-USER, NEAR, FAR, INNER, OUTER, ALONG_SPEED, APPROACH, SIDE, TANGENT_X, TANGENT_Y, KINK = range(11)
+USER, NEAR, FAR, INNER, OUTER, ALONG_SPEED, APPROACH, SIDE, TANGENT_X, TANGENT_Y, KINK, MEETS = (
+    range(12)
+)
 """The columns of a footprint.
 
 NEAR and FAR are its ends along the corridor, from our centre. INNER and OUTER are its edges, from
 the centre line towards its own SIDE (1 is left), so INNER is negative once it has crossed the line.
 APPROACH is its speed towards the line. The tangent is the corridor's direction there.
-KINK is by how many radians it turns more just after that place than just before, or less.
+KINK is by how many radians it turns more just after that place than just before, or less. MEETS is
+where the corridor first touches the strip that a crossing vehicle sweeps, or else −∞.
 """
 
-_COLUMNS = 11
+_COLUMNS = 12
 _OUTLINE_STEP = 2.0  # m between the points of a box's outline
 _CROSSING = (
     0.35  # the sine of the least angle at which a vehicle crosses, and does not follow, the path
@@ -50,7 +56,9 @@ _CROSSING = (
 _FURTHEST_CROSSING, _CLOSE = 200.0, 5.0  # m
 
 
-def footprints(observation: Observation, users: RoadUsers, body: CarBody, reach: float) -> Floats:
+def footprints(
+    observation: Observation, users: RoadUsers, body: CarBody, reach: float, path_error: float = 0.0
+) -> Floats:
     """One row for each corridor and each time that it passes someone, as they were seen.
 
     A driver who may leave the path has a corridor for each style of steering along it.
@@ -64,7 +72,7 @@ def footprints(observation: Observation, users: RoadUsers, body: CarBody, reach:
         float(seen.speed),
         float(seen.curvature),
         bool(seen.may_leave_path),
-        float(body.length),
+        (float(body.length), body.width / 2 + path_error),
         float(reach),
     )
 
@@ -78,7 +86,7 @@ def _footprints(
     speed: float,
     curvature: float,
     may_leave_path: bool,
-    length: float,
+    size: tuple[float, float],
     reach: float,
 ) -> Floats:
     (x, y, heading), (plan, spacing) = pose, empty_corridor(reach)
@@ -86,20 +94,26 @@ def _footprints(
     if not is_on_path:
         follow_arc(plan, x, y, heading, curvature, spacing)
     if not (is_on_path and may_leave_path):
-        return _along(plan, kinds, states, heading, length, spacing)
+        return _along(plan, kinds, states, heading, size, spacing)
     rows = np.empty((0, _COLUMNS))
     for style in range(len(STYLES)):
         corridor = np.zeros_like(plan)
         steer_along(corridor, plan, style, pose, speed, curvature, spacing)
-        rows = np.concatenate((rows, _along(corridor, kinds, states, heading, length, spacing)))
+        rows = np.concatenate((rows, _along(corridor, kinds, states, heading, size, spacing)))
     return rows
 
 
 @kernel
 def _along(
-    corridor: Floats, kinds: Ints, states: Floats, heading: float, length: float, spacing: float
+    corridor: Floats,
+    kinds: Ints,
+    states: Floats,
+    heading: float,
+    size: tuple[float, float],
+    spacing: float,
 ) -> Floats:
-    add_tangents_and_swing(corridor, heading, length, spacing)
+    """`size` is the car's length and half its width."""
+    add_tangents_and_swing(corridor, heading, size[0], spacing)
     passes = project(corridor, states, 0.0, heading, spacing)
     rows = np.empty((len(passes), _COLUMNS))
     for index in range(len(passes)):
@@ -113,6 +127,14 @@ def _along(
             and row[APPROACH] > _CROSSING * math.hypot(state[VX], state[VY])
         ):
             _measure_at_crossing(row, corridor, along, state, heading, spacing)
+        row[MEETS], velocity = -math.inf, complex(state[VX], state[VY])
+        if is_box and abs(row[APPROACH]) > _CROSSING * abs(velocity):
+            facing = cmath.rect(1.0, state[HEADING] - cmath.phase(velocity))
+            behind, beside = half_extents(facing, state[LENGTH], state[WIDTH])
+            course = velocity / abs(velocity)
+            tail = complex(state[X], state[Y]) - (behind + state[UNCERTAINTY]) * course
+            widths = size[1], beside + state[UNCERTAINTY]
+            row[MEETS] = first_touch(corridor, spacing, tail, course, widths)
     return rows
 
 
@@ -140,7 +162,7 @@ def _measure(
         abs(left) + swing + radius,
     )
     if is_box:
-        # Far from the corridor, a corner's nearest point may lie on another stretch of it.
+        # Far from the corridor or across a hairpin, a corner may be nearest to another stretch.
         beside, is_close = left, abs(left) < state[LENGTH] / 2 + _CLOSE
         facing, steps = (
             cmath.rect(1.0, state[HEADING]),
@@ -154,7 +176,9 @@ def _measure(
                 offset = (place - centre) * tangent.conjugate()
                 station, left = along + offset.real, beside + offset.imag
                 if is_close:
-                    station, left, swing, _ = measure_near(corridor, along, place, heading, spacing)
+                    own = measure_near(corridor, along, place, heading, spacing)
+                    if abs(own[0] - station) < _CLOSE:
+                        station, left, swing, _ = own
                 near, far = min(near, station), max(far, station)
                 inner, outer = min(inner, side * left - swing), max(outer, side * left + swing)
     row[ALONG_SPEED], row[APPROACH], row[SIDE] = relative.real, -side * relative.imag, side

@@ -31,7 +31,7 @@ function ticks(low, high) {
 }
 
 function drawChart(svg, title, low, high, curves) {
-  const end = run.t.at(-1) || 1, { left, right, top, bottom } = PLOT;
+  const end = Math.max(...runs.map((each) => each.t.at(-1))) || 1, { left, right, top, bottom } = PLOT;
   const x = (time) => left + (right - left) * time / end;
   const y = (value) => bottom - (bottom - top) * (value - low) / (high - low);
   svg.replaceChildren();
@@ -45,7 +45,7 @@ function drawChart(svg, title, low, high, curves) {
     add(svg, "text", { x: left - 5, y: y(value) + 4, "text-anchor": "end" }, value);
   }
   for (const time of ticks(0, end)) add(svg, "text", { x: x(time), y: bottom + 15, "text-anchor": time === end ? "end" : "middle" }, `${time} s`);
-  for (const [values, ...style] of curves) line(svg, values.map((value, frame) => [x(run.t[frame]), y(value)]), ...style);
+  for (const [each, column, ...style] of curves) line(svg, each[column].map((value, frame) => [x(each.t[frame]), y(value)]), ...style);
   for (const hit of run.collisions) line(svg, [[x(hit.time), top], [x(hit.time), bottom]], COLLISION, 2);
   const cursor = line(svg, [[0, top], [0, bottom]], INK, 1);
   svg.onclick = (event) => {
@@ -80,7 +80,7 @@ function describe(frame, intervention) {
   const percent = (risk) => `${(100 * risk).toFixed(1)}%`, risks = run.risks[frame];
   const state = `${run.speed[frame].toFixed(1)} m/s. The driver asks for ${run.requested_pedal[frame].toFixed(2)}`;
   if (!intervention) return `${state} and gets it.`;
-  const why = `${state} and gets ${run.applied_pedal[frame].toFixed(2)} from ${intervention.layer}: ${intervention.reason}.`;
+  const why = `${state} and ${run.is_shadow ? "would get" : "gets"} ${run.applied_pedal[frame].toFixed(2)} from ${intervention.layer}: ${intervention.reason}.`;
   return risks ? `${why} Risk as requested ${percent(risks[0])}, as applied ${percent(risks[1])}.` : why;
 }
 
@@ -89,11 +89,11 @@ function load() {
   run = runs[byId("layer").selectedIndex];
   byId("time").max = run.t.length - 1;
   const fastest = Math.max(1, ...runs.flatMap((each) => each.speed));
-  const others = runs.filter((each) => each !== run).map((each) => [each.speed, colourOf(each), 0.9, { opacity: 0.7 }]);
+  const others = runs.filter((each) => each !== run).map((each) => [each, "speed", colourOf(each), 0.9, { opacity: 0.7 }]);
   const views = [
     drawScene(),
-    drawChart(byId("speed"), "Speed (m/s)", 0, 1.08 * fastest, [...others, [run.speed, colourOf(run), 2.4]]),
-    drawChart(byId("pedal"), "Pedal: requested (dashed) and applied", -1.05, 1.05, [[run.requested_pedal, INK, 1, { "stroke-dasharray": "4 3" }], [run.applied_pedal, colourOf(run), 2.2]]),
+    drawChart(byId("speed"), "Speed (m/s)", 0, 1.08 * fastest, [...others, [run, "speed", colourOf(run), 2.4]]),
+    drawChart(byId("pedal"), "Pedal: requested (dashed) and applied", -1.05, 1.05, [[run, "requested_pedal", INK, 1, { "stroke-dasharray": "4 3" }], [run, "applied_pedal", colourOf(run), 2.2]]),
   ];
   listEvents();
   showFrame = () => {

@@ -21,9 +21,23 @@ function drawRoadUser(group, { name, kind, body }) {
   return halo;
 }
 
+// Later kinds are drawn over earlier ones.
+const STREETS = { corner: "#d3d9e1", pavement: "#d3d9e1", junction: "#fff", lane: "#fff", crossing: "#c3cad4" };
+
+function drawStreets(svg, place) {
+  for (const [kind, colour] of Object.entries(STREETS)) {
+    for (const [, width, points] of run.streets.filter((street) => street[0] === kind)) {
+      const shape = points.map(place), stripes = kind === "crossing" ? { "stroke-dasharray": "0.5 0.5" } : {};
+      if (kind === "corner") add(svg, "polygon", { points: shape.join(" "), fill: colour, class: kind });
+      else line(svg, shape, colour, width - 0.12 * (kind === "lane"), { class: kind, ...stripes });
+    }
+  }
+}
+
 function drawRoad(svg, place) {
   const route = run.route.map(place), [left, right] = run.kerbs.map((kerb) => kerb?.map(place));
-  line(svg, route, "#fff", run.body[1] + 1.6);
+  if (run.streets.length) drawStreets(svg, place);
+  else line(svg, route, "#fff", run.body[1] + 1.6);
   for (const kerb of [left, right].filter(Boolean)) {
     add(svg, "polygon", { points: [...route, ...[...kerb].reverse()].join(" "), fill: "#fff" });
     line(svg, kerb, "#7d8896", 0.18, { class: "kerb" });
@@ -55,7 +69,7 @@ function drawScene() {
   const posed = (pose) => ({ transform: `translate(${place(pose)}) rotate(${-(pose[2] ?? 0) * 180 / Math.PI})` });
   svg.replaceChildren();
   drawRoad(svg, place);
-  for (const { body, poses } of run.others) if (!body) line(svg, poses.filter(Boolean).map(place), "#aab3c0", 0.07);
+  for (const { body, poses } of run.others) if (!body && !run.streets.length) line(svg, poses.filter(Boolean).map(place), "#aab3c0", 0.07);
   const cars = [...runs.filter((other) => other !== run), run].map((each) => {
     const group = add(svg, "g");
     drawBox(group, run.body, { fill: each === run ? colourOf(each) : "none", stroke: colourOf(each), "stroke-width": 0.08 });
@@ -77,7 +91,10 @@ function drawScene() {
     const view = { left, top, right: left + span, bottom: top + span * 2 / 3 };
     set(svg, { viewBox: [left, top, span, span * 2 / 3].join(" ") });
     set(scale, { transform: `translate(${left + 1.5} ${view.bottom - 1.2})` });
-    for (const [each, group] of cars) set(group, posed([each.x[frame], each.y[frame], each.heading[frame]]));
+    for (const [each, group] of cars) {
+      const own = Math.min(Math.round(run.t[frame] / (each.t[1] || 1)), each.t.length - 1); // trips differ in length
+      set(group, posed([each.x[own], each.y[own], each.heading[own]]));
+    }
     const wanted = [];
     for (const { name, body, first, poses, group, halo, label } of others) {
       const pose = poses[frame - first];

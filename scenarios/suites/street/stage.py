@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from carla_bridge.simulator import TICK
+from scenarios.formats.drive_log import SIZES as SIZES
 from scenarios.formats.scenario import Scenario
 from shields.arrays import Floats
 from shields.road_users import KINDS
@@ -15,13 +16,6 @@ Random = np.random.Generator
 LANE = 3.5
 HALF_CAR = 2.25
 """Half the default car's length, for which the scenes are timed."""
-SIZES = {
-    "cyclist": (1.8, 0.6),
-    "motorcycle": (2.2, 0.8),
-    "car": (4.5, 1.8),
-    "truck": (12.0, 2.5),
-    "obstacle": (1.0, 1.0),
-}
 
 
 class Stage:

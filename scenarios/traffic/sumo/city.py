@@ -1,6 +1,6 @@
 """The built-in city: seeded demand around one trip, on the Berlin district that ships with SUMO."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from importlib.util import find_spec
 from itertools import pairwise
 from pathlib import Path
@@ -23,6 +23,7 @@ _DEMAND = {
     "jaywalker": (0.15, 50.0),
 }
 _CLASSES = {"car": "passenger", "lorry": "truck", "cyclist": "bicycle"}
+_PAIRS = 8
 _LONGEST_WALK = 250.0  # m as the crow flies
 
 
@@ -35,7 +36,8 @@ def city_options() -> list[str]:
             "Install roadshield's 'sumo' extra"
         )
     types = Path(__file__).with_name("city.add.xml")
-    return ["-n", str(network), "-a", str(types), "--lanechange.duration", "3"]
+    options = {"lanechange.duration": 3, "pedestrian.striping.jamtime": 60}  # s
+    return ["-n", str(network), "-a", str(types), *(f"--{k}={v}" for k, v in options.items())]
 
 
 def random_route(sumo: Sumo, network: Network, random: Random, car_type: str) -> Sequence[str]:
@@ -45,12 +47,7 @@ def random_route(sumo: Sumo, network: Network, random: Random, car_type: str) ->
         ends = random.choice(edges, 2).tolist()
         route = sumo.simulation.findRoute(*ends, car_type)
         miss = max(_SHORTEST - route.length, route.length - _LONGEST, 0)
-        # SUMO turns a car round on the spot, which no real one can follow.
-        if any(
-            network.ends(one) == network.ends(other)[::-1] for one, other in pairwise(route.edges)
-        ):
-            continue
-        if route.edges and miss < least:
+        if route.edges and miss < least and not _turns_round(network, route.edges):
             best, least = route.edges, miss
         if not least:
             break
@@ -71,34 +68,32 @@ def add_demand(
         middles = np.array([lane.shape.mean() for lane in first_lanes])
         distances = np.abs(middles[:, None] - line).min(axis=1)
         near = np.flatnonzero(distances <= max(reach, distances.min()))
+        ends = np.array(edges)[near]
         count = random.poisson(rate * kilometres * duration)
         # A street is as busy at the start as later, so a minute's worth sets out at once.
         times = np.sort(random.uniform(-60, duration, count)).clip(min=0).round(1).tolist()
-        for number, (time, ends) in enumerate(
-            zip(times, _pairs(random, near, middles, kind), strict=False)
-        ):
-            name, (start, goal) = f"{kind} {number + 1}".replace(" ", "_"), ends
+        for number, time in enumerate(times, start=1):
+            name, start = f"{kind}_{number}", random.choice(near)
             if kind in _CLASSES:
-                _add_vehicle(sumo, name, kind, time, edges[start], edges[goal])
+                _add_vehicle(
+                    sumo, network, name, kind, time, random.choice(ends, (_PAIRS, 2)).tolist()
+                )
             else:
+                goal = random.choice(near[np.abs(middles[near] - middles[start]) <= _LONGEST_WALK])
                 places = random.random(2) * (first_lanes[start].length, first_lanes[goal].length)
                 _add_person(sumo, name, kind, time, (edges[start], edges[goal]), places.tolist())
 
 
-def _pairs(
-    random: Random, near: np.ndarray, middles: np.ndarray, kind: str
-) -> Iterator[tuple[int, int]]:
-    while True:
-        start, goals = int(random.choice(near)), near
-        if kind not in _CLASSES:
-            goals = near[np.abs(middles[near] - middles[start]) <= _LONGEST_WALK]
-        yield start, int(random.choice(goals))
-
-
-def _add_vehicle(sumo: Sumo, name: str, kind: str, time: float, start: str, goal: str) -> None:
-    if len(edges := sumo.simulation.findRoute(start, goal, kind).edges) > 1:
-        sumo.route.add(name, edges)
-        sumo.vehicle.add(name, name, kind, str(time), departLane="best", departSpeed="avg")
+def _add_vehicle(
+    sumo: Sumo, network: Network, name: str, kind: str, time: float, pairs: list[list[str]]
+) -> None:
+    """Between the first of these pairs of edges that has a route."""
+    for start, goal in pairs:
+        edges = sumo.simulation.findRoute(start, goal, kind).edges
+        if len(edges) > 1 and not _turns_round(network, edges):
+            sumo.route.add(name, edges)
+            sumo.vehicle.add(name, name, kind, str(time), departLane="best", departSpeed="avg")
+            return
 
 
 def _add_person(
@@ -108,6 +103,11 @@ def _add_person(
     if stages and stages[0].edges:
         sumo.person.add(name, ends[0], places[0], time, kind)
         sumo.person.appendWalkingStage(name, stages[0].edges, places[1])
+
+
+def _turns_round(network: Network, edges: Sequence[str]) -> bool:
+    """SUMO does that on the spot, which no real vehicle can."""
+    return any(network.ends(one) == network.ends(other)[::-1] for one, other in pairwise(edges))
 
 
 def _open_to(sumo: Sumo, vehicle_class: str) -> list[str]:

@@ -33,7 +33,7 @@ def other(
     age=0,
 ):
     numbers = near, near + length, gap, way_out, along, approach, rate, 3 * person
-    return Other(*map(float, numbers), person, priority, float(age), float(approach))
+    return Other(*map(float, numbers), person, priority, float(age), -math.inf, float(approach))
 
 
 def path_of(speed, acceleration, lowest, highest, times=TIMES):

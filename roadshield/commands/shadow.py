@@ -1,0 +1,88 @@
+"""The command that replays recorded drives past a safety layer."""
+
+import json
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from roadshield.cars import Car, open_car
+from roadshield.options import LAYERS
+from roadshield.terminal import Json, note, parse_numbers, print_json, print_table, progress_bars
+
+
+def shadow(
+    logs: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="LOG…", help="Traces, SUMO's FCD output, track files, or folders of them."
+        ),
+    ],
+    safety: Annotated[
+        list[str] | None, typer.Option(help=f"Any of {LAYERS}; repeat it. [default: shield]")
+    ] = None,
+    ego: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="The vehicles to ride in, with * and ?; repeat it. "
+            "[default: a trace's own car, or else every car]",
+        ),
+    ] = None,
+    car: Car = None,
+    size: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LENGTH,WIDTH",
+            help="Of a trace's own car, and of cars that have none in a table. [default: --car's]",
+        ),
+    ] = None,
+    types: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="A .sumocfg or XML file with the vTypes of FCD output."),
+    ] = None,
+    fps: Annotated[float | None, typer.Option(help="For a table that counts frames.")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="DIR", help="For the results and a report."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Replay recorded drives past safety layers, and count what they would have done."""
+    from scenarios import SafetyLayers
+    from scenarios.evaluation import shadow as shadow_mode
+    from scenarios.evaluation.table import shadow_table
+    from scenarios.formats.log_files import read_logs
+    from scenarios.report.page import render_shadow_report
+    from shields import CarBody, InputError
+    from shields.driving.assembly import check_layer_names
+    from shields.storage.files import check_outputs, write_text
+
+    names = list(dict.fromkeys(safety or ["shield"]))
+    check_layer_names(names)
+    if len(sides := parse_numbers("--size", size, 0.3, 30) if size else []) not in (0, 2):
+        raise InputError(f"--size: expected LENGTH,WIDTH in metres, got '{size}'")
+    files = [output / name for name in ("shadow.html", "shadow.json")] if output else []
+    check_outputs(files, [*logs, car])
+    with progress_bars() as bars, open_car(car) as chosen:
+        layers = SafetyLayers(chosen.given or partial(chosen.model, bars), progress=bars)
+        body = CarBody(*sides) if sides else layers.car.body
+        recorded = read_logs(logs, body, fps=fps, types=types or ())
+        result = shadow_mode.shadow(
+            recorded, names, layers, egos=ego or (), progress=bars("Replaying")
+        )
+    summary = result.summary()
+    if files:
+        write_text(files[0], render_shadow_report(result))
+        write_text(files[1], json.dumps(summary, indent=2) + "\n")
+    if as_json:
+        print_json(summary)
+    else:
+        header, *rows = shadow_table(summary)
+        print_table(f"Drives: {result.drives}, over {result.kilometres:.2f} km", header, rows)
+        print("\nThe worst:" * bool(result.worst), end="\n" * bool(result.worst))
+        for layer, each, _ in result.worst:
+            print(f"  {each.describe(layer)}")
+    if files:
+        note(f"\nWrote {files[0]}")

@@ -1,0 +1,131 @@
+"""Opens recorded drives of each kind: our own traces, SUMO's output, and tables of tracks."""
+
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from scenarios.formats.drive_log import SIZES, DriveLog, Track, check_size, resampled
+from scenarios.formats.fcd import read_fcd, read_types
+from scenarios.formats.recordings import VEHICLES, read_everyone, table_files
+from shields.errors import InputError
+from shields.layer import PEDESTRIAN_RADIUS, TICK, CarBody
+from shields.road_users import ROAD_USER_KINDS
+from shields.storage.files import StrPath, read_text
+from shields.storage.tables import MAX_TABLE_FILE_BYTES, Table, read_table
+
+OWN_CAR = "ego"
+_XML = (".xml", ".xml.gz")
+_OWN_COLUMNS = ("t", "x", "y", "heading", "speed", "applied_pedal")
+_DISC = 2 * PEDESTRIAN_RADIUS, 2 * PEDESTRIAN_RADIUS
+_CITR_PART = re.compile(r"_traj_(ped|veh)(?=_|\.)")
+
+
+def read_logs(
+    paths: Iterable[StrPath],
+    body: CarBody,
+    *,
+    fps: float | None = None,
+    types: Iterable[StrPath] = (),
+) -> Iterator[DriveLog]:
+    """Each file, and those in each folder. `body` is for a trace's own car, and for any car whose
+    size a table does not give. `types` are SUMO's files with the `vType`s of its output."""
+    shapes, done = read_types(map(Path, types)), set()
+    for path in map(Path, paths):
+        files = [path]
+        if path.is_dir():
+            files = table_files(path) + sorted(each for each in path.iterdir() if _is_fcd(each))
+        if not files:
+            raise InputError(f"{path}: is a folder with no trace, FCD output or track file")
+        for file in files:
+            if (parts := _parts(file))[0].resolve() in done:
+                continue
+            done.add(parts[0].resolve())
+            if file.name.lower().endswith(_XML):
+                yield read_fcd(file, shapes)
+            elif "applied_pedal" in (
+                text := read_text(file, MAX_TABLE_FILE_BYTES, legacy=True).lower()
+            ):
+                yield _read_trace(file, text, body)
+            else:
+                yield _read_tables(parts, fps, body)
+
+
+def _is_fcd(file: Path) -> bool:
+    """By its name, as a folder of SUMO's has other XML files too."""
+    return "fcd" in file.name.lower() and file.name.lower().endswith(_XML)
+
+
+def _parts(file: Path) -> list[Path]:
+    """CITR keeps the vehicle and the people of one clip in two files."""
+    pair = [file.with_name(_CITR_PART.sub(f"_traj_{part}", file.name)) for part in ("veh", "ped")]
+    return pair if pair[0] != pair[1] and all(each.is_file() for each in pair) else [file]
+
+
+def _read_tables(files: list[Path], fps: float | None, body: CarBody) -> DriveLog:
+    everyone = {key: rows for file in files for key, rows in read_everyone(file, fps).items()}
+    check_size(files[0], sum(np.ptp(rows[:, 0]) for rows in everyone.values()))
+    start = min(rows[0, 0] for rows in everyone.values())
+    tracks, unsized = {}, {}
+    for (label, name), rows in everyone.items():
+        kind, size = VEHICLES.get(label, "adult"), (float(rows[0, 3]), float(rows[0, 4]))
+        if kind == "adult":
+            size = _DISC
+        elif not min(size) > 0:
+            size = unsized[label] = (body.length, body.width) if kind == "car" else SIZES[kind]
+        places = rows[:, 1] + 1j * rows[:, 2]
+        tracks[f"{label} {name}".strip()] = resampled(kind, size, rows[:, 0] - start, places)
+    for label, (length, width) in unsized.items():
+        warnings.warn(
+            f"a '{label}' has no size, so it is taken as {length:g} × {width:g} m", stacklevel=2
+        )
+    return DriveLog(files[0], tracks)
+
+
+def _read_trace(path: Path, text: str, body: CarBody) -> DriveLog:
+    others = dict.fromkeys(re.findall(r"\b((?:pedestrian|car)_\d+)_x\b", text))
+    details = ("x", "y", "heading", "kind", "length", "width")
+    columns = (*_OWN_COLUMNS, *(f"{other}_{detail}" for other in others for detail in details))
+    table = read_table(path, dict.fromkeys(columns, ()), _OWN_COLUMNS)
+    table.require_units({"t": "s", "x": "m", "y": "m", "heading": "rad", "speed": "m/s"})
+    times, x, y, headings, speeds, pedals = map(table.numbers, _OWN_COLUMNS)
+    if len(back := np.flatnonzero(np.diff(times) <= 0)):
+        raise table.fault(int(back[0]) + 1, "t", "a later time than in the step before")
+    check_size(path, float(np.ptp(times)))
+    own = resampled("car", (body.length, body.width), times, x + 1j * y, headings, speeds)
+    tracks = {other.replace("_", " "): _other(table, other) for other in others}
+    held = np.searchsorted(times, np.arange(own.first, own.after) * TICK + 1e-6) - 1
+    present = {name: track for name, track in tracks.items() if track}
+    return DriveLog(path, {OWN_CAR: own, **present}, {OWN_CAR: pedals[held]})
+
+
+def _other(table: Table, other: str) -> Track | None:
+    """The first release wrote neither kinds nor sizes."""
+    rows = np.flatnonzero([cell != "" for cell in table.cells[f"{other}_x"]])
+    if not len(rows):
+        return None
+
+    def column(detail: str, usual: float = np.nan) -> np.ndarray:
+        name = f"{other}_{detail}"
+        values = (
+            table.numbers(name, may_be_empty=True)[rows]
+            if name in table
+            else np.full(len(rows), usual)
+        )
+        if len(empty := np.flatnonzero(np.isnan(values))):
+            if name not in table:
+                raise InputError(f"{table.path}: has the column '{other}_x' but not '{name}'")
+            raise table.fault(int(rows[empty[0]]), name, "a number")
+        return values
+
+    is_person, kinds = other.startswith("pedestrian"), table.cells.get(f"{other}_kind")
+    kind = kinds[rows[0]] if kinds else "adult" if is_person else "car"
+    if kind not in ROAD_USER_KINDS:
+        raise table.fault(int(rows[0]), f"{other}_kind", f"one of {', '.join(ROAD_USER_KINDS)}")
+    times, places = table.numbers("t")[rows], column("x") + 1j * column("y")
+    if is_person:
+        return resampled(kind, _DISC, times, places)
+    size = column("length", SIZES["car"][0])[0], column("width", SIZES["car"][1])[0]
+    return resampled(kind, size, times, places, column("heading"))
