@@ -30,6 +30,7 @@ from scenarios.evaluation.pools import in_order
 from shields import Decision
 from shields.layer import TICK
 from shields.pedal_map import PedalMap
+from shields.road.contacts import least_gaps
 
 GAME = Path(find_spec("sumo").origin).parent / "tools" / "game"
 NETWORKS = {
@@ -54,7 +55,7 @@ class Switched:
         self.make_guard = getattr(layer, "make_guard", None)
 
     def decide(self, seen, pedal):
-        tick = round(seen.time / TICK)
+        tick, self.last_path = round(seen.time / TICK), seen.path
         if self.off and tick >= self.off.stop:
             raise FinishedError
         if self.off and tick >= self.off.start:
@@ -93,7 +94,7 @@ def drive(chosen, network, seed, off=None):
     trip, driver = trips(network)(seed), find_driver(chosen.driver)
     with suppress(FinishedError):
         kept.append(run_episode(trip, simulator, layer, driver=driver, on_abort=kept.append))
-    return kept[0]
+    return kept[0], layer.last_path
 
 
 def hard_brakings(trace):
@@ -111,12 +112,21 @@ def hard_brakings(trace):
             yield since, slice(tick, after), decision.pedestrian
 
 
+def is_blocked(trace, path):
+    """Whether the car would touch someone in the next 8 m, if they stayed where they are."""
+    points = np.interp(np.arange(0, 8, 0.1), np.arange(len(path)), path @ (1, 1j))
+    poses = np.column_stack([points.real, points.imag, np.angle(np.gradient(points))])
+    others = (np.repeat(each[-1:], len(poses), axis=0) for each in (trace.people, trace.cars))
+    size = trace.body.length, trace.body.width
+    return any(least_gaps(poses, each, *size).min(initial=1) == 0 for each in others)
+
+
 def peak_braking(trace, ticks):
     return float(np.max(-np.diff(trace["speed"][ticks]) / TICK, initial=0))
 
 
 def judge(chosen, network, seed):
-    trace = drive(chosen, network, seed)
+    trace, path = drive(chosen, network, seed)
     metrics, notes = measure(trace), []
     counts = Counter({f"trips_{trace.ending.replace(' ', '_')}": 1})
     counts.update({"km": metrics["progress_m"] / 1000, "seconds": metrics["duration_s"]})
@@ -128,11 +138,13 @@ def judge(chosen, network, seed):
     notes.append(("trip", seed, round(metrics["progress_m"]), round(metrics["duration_s"])))
     if trace.ending != "arrived":
         notes.append((trace.ending, seed, metrics["duration_s"], trace.decisions[-1].reason))
+    if trace.ending == "stuck":
+        counts["stuck_with_a_free_path"] += not is_blocked(trace, path)
     for since, ticks, name in hard_brakings(trace):
         counts["hard_brakings"] += 1
         if chosen.driver == "sumo":
             window = slice(ticks.start, ticks.stop + AFTERWARDS)
-            without = drive(chosen, network, seed, slice(since, window.stop))
+            without, _ = drive(chosen, network, seed, slice(since, window.stop))
             ours, theirs = peak_braking(trace, ticks), peak_braking(without, window)
             gap = least_gap(without, window, name)
             is_needless = gap >= CLEAR and theirs < ours

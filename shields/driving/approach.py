@@ -76,14 +76,15 @@ def _may_not_yield(ego: Ego, other: Other, comfort: Comfort) -> bool:
     if other.lasting_approach <= abs(other.along_speed) / 2 or other.near < ego.half_length:
         return False
     gap = max(other.gap - other.approach * other.age, 1e-9)
-    needs = other.approach**2 / (2 * gap)
-    closing = max(ego.speed - other.along_speed, 1e-9)
-    we_arrive, we_leave = (
-        (other.near - ego.half_length) / closing,
-        (other.far + ego.half_length) / closing,
-    )
-    is_on_course = gap / other.approach < we_leave and we_arrive < other.way_out / other.approach
-    return is_on_course and needs > max(comfort.late_yielding, -2 * other.approach_acceleration)
+    enters, closing = gap / other.approach, max(ego.speed - other.along_speed, 1e-9)
+    # A car that pulls away may be there much sooner than its speed says.
+    pulling = (ego.peak_speed - ego.speed) / ego.reaction_time
+    we_arrive = time_to_cover(other.near - ego.half_length, closing, pulling)
+    we_leave = (other.far + ego.half_length) / closing
+    is_on_course = enters < we_leave and we_arrive < other.way_out / other.approach
+    needs = other.approach / (2 * enters)
+    is_late = needs > comfort.late_yielding or enters < comfort.yielding_time
+    return is_on_course and is_late and needs > -2 * other.approach_acceleration
 
 
 @kernel

@@ -24,7 +24,9 @@ class Comfort:
     time_gap: float = 0.3
     """What is kept to anyone ahead, beyond the guard's own distance."""
     late_yielding: float = 1.5
-    """Cross traffic that would have to brake harder than this, and does not, is slowed for."""
+    yielding_time: float = 2.0
+    """Cross traffic that is not braking is slowed for once it would have to brake this hard, or is
+    this close to the path."""
     urgency: float = 0.7
     """The share of the spare distance that the car may use up in a second."""
 

@@ -168,8 +168,8 @@ def measure_near(
 def first_touch(
     corridor: Floats, spacing: float, start: complex, course: complex, widths: tuple[float, float]
 ) -> float:
-    """How far along it first touches a straight strip, or −∞ if it does not. `widths` are half the
-    corridor's and half the strip's."""
+    """How far along it first touches a straight strip; at the most, its own length. `widths` are
+    half the corridor's and half the strip's."""
     before = math.inf
     for point in range(len(corridor)):
         row = corridor[point]
@@ -183,7 +183,7 @@ def first_touch(
         if gap <= 0:
             return (point + gap / (before - gap)) * spacing if point else -math.inf
         before = gap
-    return -math.inf
+    return (len(corridor) - 1) * spacing
 
 
 @kernel

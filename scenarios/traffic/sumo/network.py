@@ -30,6 +30,8 @@ class Network:
         self.lane, self.kerbs = cache(self._lane), cache(self._kerbs)
         self.lanes_of, self.ends = cache(self._lanes_of), cache(self._ends)
         self.through, self.foes = cache(self._through), cache(self._foes)
+        self.goes_first = cache(lambda start, goal: frozenset(sumo.lane.getFoes(start, goal)))
+        """The lanes to whose traffic a car gives way between these two."""
         self.neighbourhood = lru_cache(64)(self._neighbourhood)
         self.edges_at, self._around = cache(self._edges_at), cache(self._search_around)
 

@@ -22,16 +22,10 @@ _LOG, _LAST_WORDS = "sumo.log", 600
 _this_thread = threading.local()
 
 
-def require_sumo() -> None:
-    if not find_spec("libsumo"):
-        raise InputError("SUMO's traffic needs libsumo. Install roadshield's 'sumo' extra")
-
-
 class SumoProcess:
     """It ends with its last reference, or with this process."""
 
     def __init__(self) -> None:
-        require_sumo()
         folder = tempfile.TemporaryDirectory(prefix="roadshield-sumo-", ignore_cleanup_errors=True)
         self._log = Path(folder.name, _LOG)
         paths = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
@@ -52,6 +46,8 @@ class SumoProcess:
     @staticmethod
     def take() -> "SumoProcess":
         """This thread's last one if it is free, as a new one takes a second to start."""
+        if not find_spec("libsumo"):
+            raise InputError("SUMO's traffic needs libsumo. Install roadshield's 'sumo' extra")
         last: SumoProcess | None = getattr(_this_thread, "process", None)
         if not last or last.is_in_use or last._process.poll() is not None:
             last = _this_thread.process = SumoProcess()
@@ -71,7 +67,8 @@ class SumoProcess:
                 self._replies = pickle.Unpickler(replies)
             reply = self._replies.load()
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-            reply = SimulationError(f"SUMO {self._death()}")
+            when = " while it loaded the simulation; check its files" * (method == "begin")
+            reply = SimulationError(f"SUMO {self._death()}{when}")
         except BaseException:  # after Ctrl-C, the next reply would answer the wrong request
             self.close()
             raise

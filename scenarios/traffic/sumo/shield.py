@@ -12,7 +12,7 @@ from shields.driving.assembly import LayerFactory, check_layer_names
 from shields.errors import InputError, SimulationError
 from shields.guard.assumptions import Assumptions
 from shields.guard.braking import braking_bound
-from shields.layer import FULL_BRAKE, CarBody, Decision, Observation, SafetyLayer, brake_in_doubt
+from shields.layer import CarBody, Decision, Observation, SafetyLayer, brake_in_doubt
 from shields.pedal_map import PedalMap
 from shields.storage.files import StrPath
 
@@ -78,8 +78,10 @@ class SumoShield:
         if not (car := self._look(vehicle)).seen:
             return speed
         now, wanted = car.seen.speed, speed
-        if speed < 0:  # its driver is taken to go on as it meant to in the last step
-            wanted = vehicles.getSpeedWithoutTraCI(vehicle) + car.seen.acceleration * self._step
+        if speed < 0:  # its driver is taken to go on as in the last step, or to resume
+            last = self.last_decisions.get(vehicle)
+            rate = vehicles.getAccel(vehicle) if last and last.intervened else car.seen.acceleration
+            wanted = min(now + rate * self._step, vehicles.getAllowedSpeed(vehicle))
         requested = pedal_map.pedal((wanted - now) / self._step, now)
         if wanted <= 0:
             requested = min(requested, pedal_map.pedal(-1.0, now))
@@ -89,8 +91,7 @@ class SumoShield:
             decision = brake_in_doubt("shield", str(error), requested)
         self.last_decisions[vehicle] = decision
         if decision.intervened:
-            pedal = max(decision.pedal, FULL_BRAKE)
-            return max(now + pedal_map.acceleration(pedal, now) * self._step, 0.0)
+            return max(now + pedal_map.acceleration(decision.pedal, now) * self._step, 0.0)
         return min(speed, now + pedal_map.acceleration(1.0, now) * self._step)
 
     def _look(self, name: str) -> _Shielded:
@@ -120,5 +121,6 @@ class SumoShield:
         vehicles.setSpeedMode(name, vehicles.getSpeedMode(name) & ~_BRAKING_LIMIT)
         body = CarBody(vehicles.getLength(name), vehicles.getWidth(name))
         surroundings = Surroundings(self._sumo, self._network, self._census, name, self._braking)
-        self._cars[name] = _Shielded(surroundings, self._layers.make(self._safety, body))
+        layer = self._layers.make(self._safety, body, acts=False)  # SUMO's brakes are never weak
+        self._cars[name] = _Shielded(surroundings, layer)
         return self._cars[name]

@@ -65,7 +65,7 @@ def test_a_road_user_is_measured_from_the_cars_side_and_enlarged_by_their_uncert
         5, ("rider", "cyclist", 20, 4 * side, 0, -3 * side, math.pi / 2, 2, 0.6, 0.25), age=0.1
     )
     assert described(make(), seen) == pytest.approx(
-        (19.45, 20.55, 1.85, 6.15, 0, 3, 0, 0, False, False, 0.1)
+        (19.45, 20.55, 1.85, 6.15, 0, 3, 0, 0, False, False, 0.1, 19.45, 3)
     )
     assert described(make(), among(5, ("Kim", "child", 20, 3 * side, 0, -0.5 * side))).way_out == (
         pytest.approx(4.2)
