@@ -34,7 +34,7 @@ def gentlest_limit(
         if other.near > horizon:
             continue
         spare_stop = clearances[row]
-        if is_at_the_side(other, comfort) and other.near > ego.half_length:
+        if is_at_the_side(other, comfort) and other.far >= 0:
             spare_stop = clearance(ego, other, assume)
         if spare_stop == math.inf:
             if not other.is_person and _may_not_yield(ego, other, comfort):

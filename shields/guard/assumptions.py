@@ -38,6 +38,8 @@ class Assumptions:
     """The same for the sideways speed of a vehicle that drives beside our path."""
     cross_traffic_stopping: float = 4.0
     """The same for a vehicle that crosses it."""
+    crossing_time: float = 0.8
+    """One that is not braking is committed from so many seconds before it arrives, however slow."""
     priority_time: float = 3.0
     """Oncoming traffic has the right of way when we turn across it. It is not expected to stop, and
     is committed from so many seconds before it reaches our path."""

@@ -9,6 +9,8 @@ from typing import NamedTuple
 from shields.guard.assumptions import Assumptions
 from shields.kernels import kernel
 
+_BRAKING = 0.5  # m/s²
+
 
 class Ego(NamedTuple):
     """Our car, under the pedal that is being checked."""
@@ -63,15 +65,18 @@ def is_threat(other: Other, assume: Assumptions) -> bool:
 def has_committed(other: Other, assume: Assumptions) -> bool:
     """Whether they are in our path, or can no longer be expected to stop short of it."""
     approach, gap = max(other.lasting_approach, 0.0), _gap_now(other)
+    notice = assume.priority_time * other.has_priority
     if not other.is_person:
         stopping = max(assume.drift_stopping, assume.cross_traffic_stopping * _sine(other))
+        if 2 * other.approach > abs(other.along_speed) and other.approach_acceleration > -_BRAKING:
+            notice = max(notice, assume.crossing_time)
     else:
         stopping = assume.pedestrian_stopping
         if other.approach_acceleration > assume.dart_acceleration:
             soon = approach + assume.dart_time * other.approach_acceleration
             soon = max(approach, min(soon, other.top_speed))
             approach, gap = soon, gap - assume.dart_time * (approach + soon) / 2
-    reach = max(approach**2 / (2 * stopping), approach * assume.priority_time * other.has_priority)
+    reach = max(approach**2 / (2 * stopping), approach * notice)
     return gap <= assume.path_error + reach
 
 

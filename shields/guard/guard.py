@@ -214,7 +214,7 @@ def _dart(scene: Scene, row: int, velocity: complex, assume: Assumptions) -> flo
     return float(
         min(
             towards,
-            max(gained, 0.0) / (averaging_time(scene[2][user, UNCERTAINTY]) + 2 * TICK),
+            max(gained, 0.0) / (averaging_time(scene[2][user, UNCERTAINTY]) + TICK),
             faster + (speed - approach) / max(assume.dart_time, 1e-9),
         )
     )

@@ -11,9 +11,9 @@ from shields.road_users import CYCLIST, UNCERTAINTY, VX, VY, RoadUsers
 
 # The times in s over which an acceleration is averaged as it rises and as it falls, and by how
 # much the first grows with each metre of uncertainty; and that of the usual velocity.
-_RISING, _FALLING, _PER_METRE, _HABIT = 0.05, 0.3, 2.65, 1.0
-_SETTLING = 0.9  # of the last uncertainty
-_LAST, _ACCELERATION, _UNUSUAL, _UNCERTAINTY, _CHANGE, _COLUMNS = range(6)
+_RISING, _FALLING, _PER_METRE, _HABIT = 0.1, 0.3, 2.5, 1.0
+_SETTLING, _STEP = 0.9, 10.0  # of the last uncertainty; m/s²
+_LAST, _ACCELERATION, _UNUSUAL, _UNCERTAINTY, _COLUMNS = range(5)
 
 
 class Trends:
@@ -47,17 +47,13 @@ def _advance(rows: Vectors, kinds: Ints, states: Floats, elapsed: float) -> tupl
         velocity = complex(states[user, VX], states[user, VY])
         change = velocity - row[_LAST]
         if math.isnan(change.real) or not elapsed >= 0:
-            row[_ACCELERATION] = row[_UNUSUAL] = row[_CHANGE] = 0
+            row[_ACCELERATION] = row[_UNUSUAL] = 0
         elif elapsed > 0:
-            latest, before = change / elapsed, row[_CHANGE]
-            row[_CHANGE] = latest
-            if uncertainty < _SETTLING * row[_UNCERTAINTY].real:  # a tracker's velocity jumps
-                latest = 0j
-            elif kinds[user] < CYCLIST and uncertainty == 0:
-                # Simulated people change pace at once. Only what lasts two ticks is acceleration.
-                latest *= min(
-                    max((before * latest.conjugate()).real / (abs(latest) ** 2 + 1e-12), 0.0), 1.0
-                )
+            # A tracker's velocity jumps while its uncertainty is still falling, and simulated
+            # people may start at once. Neither is an acceleration that lasts.
+            is_settling = uncertainty < _SETTLING * row[_UNCERTAINTY].real
+            is_step = kinds[user] < CYCLIST and abs(change) > _STEP * elapsed
+            latest = 0j if is_settling or is_step else change / elapsed
             lag = _RISING if abs(latest) > abs(row[_ACCELERATION]) else _FALLING
             lag = max(lag, averaging_time(uncertainty))
             row[_ACCELERATION] -= (latest - row[_ACCELERATION]) * math.expm1(-elapsed / lag)

@@ -170,19 +170,19 @@ def first_touch(
 ) -> float:
     """How far along it first touches a straight strip; at the most, its own length. `widths` are
     half the corridor's and half the strip's."""
-    before = math.inf
+    before, side = math.inf, 0.0
     for point in range(len(corridor)):
         row = corridor[point]
         place = (complex(row[X], row[Y]) - start) * course.conjugate()
         across = 1j * complex(row[TANGENT_X], row[TANGENT_Y]) * course.conjugate()
         half = widths[0] + max(row[SWING_LEFT], row[SWING_RIGHT])
         gap = max(
-            abs(place.imag) - half * abs(across.imag) - widths[1],
+            (side * place.imag if point else abs(place.imag)) - half * abs(across.imag) - widths[1],
             -place.real - half * abs(across.real),
         )
         if gap <= 0:
             return (point + gap / (before - gap)) * spacing if point else -math.inf
-        before = gap
+        before, side = gap, math.copysign(1.0, place.imag)  # a thin strip fits between two points
     return (len(corridor) - 1) * spacing
 
 

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shields.arrays import Vectors
+from shields.kernels import kernel
 
 Sumo = Any
 """The module `libsumo` or `traci`, or a TraCI connection."""
 
+_TOUCHING = 2.0  # m between the middles of two lanes
 _NEIGHBOURHOOD = 100.0  # m along the roads
 
 
@@ -32,6 +34,7 @@ class Network:
         self.through, self.foes = cache(self._through), cache(self._foes)
         self.goes_first = cache(lambda start, goal: frozenset(sumo.lane.getFoes(start, goal)))
         """The lanes to whose traffic a car gives way between these two."""
+        self.touch, self._points = cache(self._touch), cache(self._points_of)
         self.neighbourhood = lru_cache(64)(self._neighbourhood)
         self.edges_at, self._around = cache(self._edges_at), cache(self._search_around)
 
@@ -67,6 +70,16 @@ class Network:
     def _foes(self, lane: str) -> tuple[str, ...]:
         """The lanes in a junction that cross or join this one."""
         return tuple(self._sumo.lane.getInternalFoes(lane)) if lane.startswith(":") else ()
+
+    def _touch(self, one: str, other: str) -> bool:
+        """Whether cars on them can. Lanes may cross although SUMO knows of no conflict."""
+        return _come_within(self._points(one), self._points(other), _TOUCHING)
+
+    def _points_of(self, name: str) -> Vectors:
+        shape = self.lane(name).shape
+        marks = np.r_[0, np.cumsum(np.abs(np.diff(shape)))]
+        points: Vectors = np.interp(np.linspace(0, marks[-1], int(marks[-1]) + 2), marks, shape)
+        return points
 
     def _lanes_of(self, edge: str) -> list[str]:
         return [f"{edge}_{index}" for index in range(self._sumo.edge.getLaneNumber(edge))]
@@ -107,3 +120,16 @@ class Network:
                     for end in () if edge.startswith(":") else self.ends(edge):
                         heapq.heappush(queue, (distance + self.lane(f"{edge}_0").length, end))
         return frozenset().union(*map(self.edges_at, visited))
+
+
+@kernel
+def _come_within(one: Vectors, other: Vectors, distance: float) -> bool:
+    """For two lines whose points are a metre apart at the most."""
+    for point in one:
+        index = 0
+        while index < len(other):
+            spare = abs(other[index] - point) - distance
+            if spare < 0:
+                return True
+            index += int(spare) + 1
+    return False

@@ -1,6 +1,7 @@
 """Who has the right of way over a car, and whose lanes do not meet its own."""
 
 from collections.abc import Iterable, Iterator
+from functools import cache
 from itertools import pairwise
 
 from scenarios.traffic.sumo.network import Network, Sumo
@@ -15,6 +16,7 @@ class RightOfWay:
         self._entries: dict[str, tuple[str, frozenset[str]]] = {}
         """By our lanes in junctions: the signal before it, and the lanes that we give way to."""
         self._priority: frozenset[str] = frozenset()
+        self._lanes: list[str] = []
 
     def judge(
         self, lanes: list[str], vehicles: Iterable[str]
@@ -25,11 +27,16 @@ class RightOfWay:
         crossed = {
             foe: entry for lane, entry in self._entries.items() for foe in network.foes(lane)
         }
-        shared, priority, apart = {*lanes, *crossed}, set(), set()
+        priority, apart = set(), set()
+        if lanes != self._lanes:
+            self._lanes, self._touches = (
+                lanes,
+                cache(lambda lane: any(network.touch(lane, own) for own in lanes)),
+            )
         for name in vehicles:
             meets = bool(vehicle.getLateralSpeed(name))
             for start, state, onwards in self._links(name):
-                meets |= not shared.isdisjoint(onwards)
+                meets = meets or any(lane in crossed or self._touches(lane) for lane in onwards)
                 for ours, first in filter(None, map(crossed.get, onwards)):
                     must_yield = ours in _MUST_STOP or (ours != _PROTECTED and start in first)
                     # Once they are in the junction, it stays as it was.

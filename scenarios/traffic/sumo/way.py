@@ -74,17 +74,21 @@ def _lanes(
     lanes, usable = list(network.through(first)), None
     links, is_past = iter(sumo.vehicle.getNextLinks(name)), False
     while sum(network.lane(lane).length for lane in lanes) < reach:
-        if not (link := next(links, None)):
+        exits, link = sumo.lane.getLinks(lanes[-1]), next(links, None)
+        # SUMO goes on listing the links of the route from the lane that the car should change to.
+        if is_past or not link or _entered(link) not in map(_entered, exits):
             if network.lane(lanes[-1]).edge != sumo.vehicle.getRoute(name)[-1] and not is_past:
                 usable = len(lanes)
-            is_past = True
-            if (
-                not (link := min(sumo.lane.getLinks(lanes[-1]), key=_sharpness, default=None))
-                or link[6] == "t"
-            ):
+            is_past, link = True, min(exits, key=_sharpness, default=None)
+            if not link or link[6] == "t":
                 break
-        lanes += network.through(link[4] or link[0])
+        lanes += network.through(_entered(link))
     return lanes, usable
+
+
+def _entered(link: tuple[str, ...]) -> str:
+    """The lane in the junction, or else the one after it."""
+    return link[4] or link[0]
 
 
 def _sharpness(link: tuple[str, ...]) -> int:

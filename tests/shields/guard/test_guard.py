@@ -72,7 +72,7 @@ def test_a_road_user_is_measured_from_the_cars_side_and_enlarged_by_their_uncert
     )
     leaving = among(5, ("Kim", "child", 20, 0.5 * side, 1, 2 * side))
     assert described(make(0.5), leaving) == pytest.approx(
-        (19.7, 20.3, -0.7, 0.7, 1, -2, 0, 4, True, False, 0.5)
+        (19.7, 20.3, -0.7, 0.7, 1, -2, 0, 4, True, False, 0.5, -math.inf, -2)
     )
 
 
