@@ -182,13 +182,14 @@ def _places_to_watch(
         nearest = ego.half_width + passing_gap
         if len(kerbs) > 0 and inner > kerbs[row]:  # they stay behind it
             nearest = min(nearest, kerbs[row] - PEDESTRIAN_RADIUS)
-        is_committed[user] |= has_committed(other, assume) or is_at_the_side(other, comfort)
+        is_committed[user] |= has_committed(other, assume)
         if is_slow:
             fastest = max(approach + slack / comfort.noticing_time, 0.0)
             is_committed[user] |= other.gap <= assume.path_error + fastest**2 / (
                 2 * assume.pedestrian_stopping
             )
-        if closest < nearest or is_committed[user]:
+            is_committed[user] |= is_at_the_side(other, comfort) and fastest > comfort.sway / 2
+        if closest < nearest or is_committed[user] or is_at_the_side(other, comfort):
             watched[count] = (
                 float(user),
                 along,

@@ -40,6 +40,7 @@ ones; our heading; how old the observation may be; and what the road says of eac
 _LEAST_REACH, _REACH_TIME, _MOST_REACH = 15.0, 5.0, 3000.0  # m, s and m
 _UNKNOWN = np.empty(0, np.int64)
 _HAS_PRIORITY, _KEEPS_APART = 1, 2
+_UNEVEN_PACE = 0.1  # of their usual speed, by which a walker's varies from step to step
 _MODEL_ERROR = 1.15  # the car may brake so much harder than its model says
 _ONCOMING, _ACROSS = -0.7, 0.35  # the cosine of their course to our heading; its sine to our path
 
@@ -210,6 +211,7 @@ def _dart(scene: Scene, row: int, velocity: complex, assume: Assumptions) -> flo
     approach, speed = prints[row, APPROACH], abs(velocity)
     towards = -prints[row, SIDE] * in_path_frame(scene, row, scene[3]).imag
     gained = min(approach, -prints[row, SIDE] * in_path_frame(scene, row, scene[4]).imag)
+    gained -= _UNEVEN_PACE * abs(velocity - scene[4][user])
     faster = max((scene[3][user] * velocity.conjugate()).real / max(speed, 1e-9), 0.0)
     return float(
         min(

@@ -116,25 +116,34 @@ def _along(
     add_tangents_and_swing(corridor, heading, size[0], spacing)
     passes = project(corridor, states, 0.0, heading, spacing)
     rows = np.empty((len(passes), _COLUMNS))
+    is_in_our_lane = np.zeros(len(kinds), np.bool_)
     for index in range(len(passes)):
         user, along = int(passes[index, path_frame.PERSON]), passes[index, path_frame.ALONG]
-        row, state, is_box = rows[index], states[user], kinds[user] >= CYCLIST
-        row[USER] = user
-        _measure(row, corridor, along, state, 0.0, is_box, heading, spacing)
-        if (
-            is_box
-            and row[INNER] > 0
-            and row[APPROACH] > _CROSSING * math.hypot(state[VX], state[VY])
-        ):
-            _measure_at_crossing(row, corridor, along, state, heading, spacing)
-        row[MEETS], velocity = -math.inf, complex(state[VX], state[VY])
-        if is_box and abs(row[APPROACH]) > _CROSSING * abs(velocity):
-            facing = cmath.rect(1.0, state[HEADING] - cmath.phase(velocity))
-            behind, beside = half_extents(facing, state[LENGTH], state[WIDTH])
+        row = rows[index]
+        row[USER], row[MEETS] = user, -math.inf
+        _measure(row, corridor, along, states[user], 0.0, kinds[user] >= CYCLIST, heading, spacing)
+        is_in_our_lane[user] |= row[INNER] < 0 and abs(row[APPROACH]) < _CROSSING * row[ALONG_SPEED]
+    for index in range(len(passes)):
+        row, user = rows[index], int(rows[index, USER])
+        state = states[user]
+        velocity = complex(state[VX], state[VY])
+        if kinds[user] < CYCLIST or not abs(row[APPROACH]) > _CROSSING * abs(velocity):
+            continue
+        if is_in_our_lane[user] and row[INNER] > 0:  # they follow it, and take no short cut
+            row[APPROACH] = 0.0
+        elif row[INNER] > 0 and row[APPROACH] > 0:
+            _measure_at_crossing(
+                row, corridor, passes[index, path_frame.ALONG], state, heading, spacing
+            )
+        if abs(row[APPROACH]) > _CROSSING * abs(velocity):
             course = velocity / abs(velocity)
+            behind, beside = half_extents(
+                cmath.rect(1.0, state[HEADING]) / course, state[LENGTH], state[WIDTH]
+            )
             tail = complex(state[X], state[Y]) - (behind + state[UNCERTAINTY]) * course
-            widths = size[1], beside + state[UNCERTAINTY]
-            row[MEETS] = first_touch(corridor, spacing, tail, course, widths)
+            row[MEETS] = first_touch(
+                corridor, spacing, tail, course, (size[1], beside + state[UNCERTAINTY])
+            )
     return rows
 
 
