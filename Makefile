@@ -23,6 +23,7 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python benchmarks/workers.py
 	$(BIN)/python benchmarks/decision.py
 	$(BIN)/python benchmarks/episodes.py
+	$(BIN)/python benchmarks/sumo_step.py
 	$(BIN)/python benchmarks/synthesis.py
 	$(BIN)/python benchmarks/games.py
 	$(BIN)/python benchmarks/intention.py

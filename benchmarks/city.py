@@ -26,6 +26,7 @@ import numpy as np
 from carla_bridge import HeadlessSimulator
 from scenarios import SafetyLayers, find_driver, find_scenario, measure, run_episode
 from scenarios.episodes.collisions import least_gap
+from scenarios.evaluation.interventions import CLEAR, SEVERITIES
 from scenarios.evaluation.pools import in_order
 from shields import Decision
 from shields.layer import TICK
@@ -39,7 +40,7 @@ NETWORKS = {
     "motorway": "A10KW",
     "braunschweig": "fokr_bs_demo",
 }
-HARD, CLEAR = 3.0, 0.5  # m/s² and m
+HARD = SEVERITIES["moderate"]
 LAG, AFTERWARDS = 6, 40  # ticks
 
 

@@ -11,7 +11,8 @@ from scenarios.episodes.collisions import true_states
 from scenarios.formats.trace import Trace
 from shields.arrays import Floats, Vectors
 from shields.guard.check import Ego, is_threat
-from shields.guard.guard import Guard, describe
+from shields.guard.guard import Guard
+from shields.guard.scene import describe
 from shields.layer import FULL_BRAKE, Observation
 from shields.road.footprints import USER
 from shields.road_users import HEADING, KINDS, UNCERTAINTY, VX, VY, X, Y

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
+from scenarios.evaluation.interventions import SEVERITIES
 from scenarios.evaluation.metrics import METRICS, Metric
-from scenarios.evaluation.shadow import SEVERITIES
 
 _ONLY_IF_ANY = (
     "cars_hit",

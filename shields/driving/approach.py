@@ -6,7 +6,7 @@ from shields.arrays import Floats
 from shields.driving.comfort import Comfort
 from shields.guard.assumptions import Assumptions
 from shields.guard.check import Ego, Other, clearance, time_to_cover
-from shields.guard.guard import Scene, describe, in_path_frame
+from shields.guard.scene import Scene, describe, in_path_frame
 from shields.kernels import kernel
 from shields.records import Record
 

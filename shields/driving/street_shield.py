@@ -11,7 +11,8 @@ from shields.driving.comfort import Comfort
 from shields.driving.wariness import Risks, Wariness
 from shields.guard.braking import GRAVITY, braking_bound
 from shields.guard.check import Ego
-from shields.guard.guard import Check, Guard, Scene
+from shields.guard.guard import Check, Guard
+from shields.guard.scene import Scene
 from shields.layer import (
     FULL_BRAKE,
     MAX_OBSERVATION_AGE,

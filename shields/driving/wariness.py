@@ -7,7 +7,7 @@ import numpy as np
 from shields.arrays import Flags, Floats, Ints
 from shields.driving.approach import is_at_the_side
 from shields.guard.check import Ego, has_committed
-from shields.guard.guard import Scene, describe, in_path_frame
+from shields.guard.scene import Scene, describe, in_path_frame
 from shields.kernels import kernel
 from shields.layer import Observation
 from shields.pedestrian.budget import RiskAccount

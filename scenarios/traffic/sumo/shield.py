@@ -25,6 +25,8 @@ class _Shielded:
     surroundings: Surroundings
     layer: SafetyLayer
     time: float = math.nan
+    lapse: float = math.nan
+    """Since the call before."""
     seen: Observation | None = None
 
 
@@ -51,7 +53,7 @@ class SumoShield:
             raise InputError(f"expected libsumo, traci or a TraCI connection, got {sumo!r}")
         check_layer_names([safety])
         model = car if isinstance(car, CarModel) else CarModel.load(car or DEFAULT_CAR)
-        self._step = sumo.simulation.getDeltaT()
+        self._step, self._longest_step = sumo.simulation.getDeltaT(), model.time_step
         if self._step > model.time_step:
             raise InputError(
                 f"SUMO's step is {self._step:g} s, but the shield must decide at least every "
@@ -89,8 +91,13 @@ class SumoShield:
             decision = car.layer.decide(car.seen, requested)
         except SimulationError as error:  # a user's own layer
             decision = brake_in_doubt("shield", str(error), requested)
+        if car.lapse > self._longest_step + 1e-6 and car.seen.road_users.names:
+            doubt = f"{car.lapse:g} s passed since the last call; expected one at each step"
+            decision = brake_in_doubt("shield", doubt, requested)
         self.last_decisions[vehicle] = decision
         if decision.intervened:
+            # SUMO would soften an emergency stop to the braking that its driver finds comfortable.
+            vehicles.setSpeedMode(vehicle, vehicles.getSpeedMode(vehicle) & ~_BRAKING_LIMIT)
             return max(now + pedal_map.acceleration(decision.pedal, now) * self._step, 0.0)
         return min(speed, now + pedal_map.acceleration(1.0, now) * self._step)
 
@@ -99,7 +106,7 @@ class SumoShield:
         if not (car := self._cars.get(name)):
             car = self._adopt(name)
         if car.time != time:
-            car.time, car.seen = time, None
+            car.time, car.lapse, car.seen = time, time - car.time, None
             if sumo.vehicle.getLaneID(name):  # else it waits to set out, is parked or teleports
                 x, y, heading, users, way, road = car.surroundings.view(time)
                 motion = sumo.vehicle.getSpeed(name), sumo.vehicle.getAcceleration(name)
@@ -117,8 +124,6 @@ class SumoShield:
         for gone in self._cars.keys() - present:
             del self._cars[gone]
             self.last_decisions.pop(gone, None)
-        # SUMO would soften an emergency stop to the braking that its driver finds comfortable.
-        vehicles.setSpeedMode(name, vehicles.getSpeedMode(name) & ~_BRAKING_LIMIT)
         body = CarBody(vehicles.getLength(name), vehicles.getWidth(name))
         surroundings = Surroundings(self._sumo, self._network, self._census, name, self._braking)
         layer = self._layers.make(self._safety, body, acts=False)  # SUMO's brakes are never weak

@@ -74,7 +74,9 @@ def _lanes(
     lanes, usable = list(network.through(first)), None
     links, is_past = iter(sumo.vehicle.getNextLinks(name)), False
     while sum(network.lane(lane).length for lane in lanes) < reach:
-        exits, link = sumo.lane.getLinks(lanes[-1]), next(links, None)
+        # A lane that people may walk on also leads onto the junction's pavement.
+        exits = [each for each in sumo.lane.getLinks(lanes[-1]) if not each[0].startswith(":")]
+        link = next(links, None)
         # SUMO goes on listing the links of the route from the lane that the car should change to.
         if is_past or not link or _entered(link) not in map(_entered, exits):
             if network.lane(lanes[-1]).edge != sumo.vehicle.getRoute(name)[-1] and not is_past:

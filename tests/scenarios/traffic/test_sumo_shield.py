@@ -77,6 +77,16 @@ def test_a_jump_in_speed_is_held_to_what_the_car_can_do(tmp_path):
             shield.filter("yours", 1.0)
 
 
+def test_a_shield_that_is_asked_too_seldom_brakes(tmp_path):
+    with running(libsumo, crossroads(tmp_path, broken_down())):
+        shield = SumoShield(libsumo)
+        for time in (3, 4):
+            libsumo.simulationStep(time)
+            speed = shield.filter("ours", libsumo.vehicle.getSpeed("ours"))
+        assert libsumo.vehicle.getSpeed("ours") - speed == pytest.approx(0.8, abs=0.05)
+        assert "1 s passed since the last call" in shield.last_decisions["ours"].reason
+
+
 def test_a_step_too_long_to_guard_is_refused(tmp_path):
     with (
         running(libsumo, crossroads(tmp_path, ""), 1),

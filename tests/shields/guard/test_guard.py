@@ -11,7 +11,8 @@ from fmu_abstraction import ReferenceCar
 from shields import Assumptions, CarBody, WeakBrakesWarning
 from shields.car_model import BrakingBound
 from shields.guard.brake_monitor import BrakeMonitor
-from shields.guard.guard import Guard, describe, look_ahead
+from shields.guard.guard import Guard, look_ahead
+from shields.guard.scene import describe
 from shields.pedal_map import PedalMap
 from tests.builders import observe, road_users
 

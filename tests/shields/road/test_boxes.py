@@ -5,9 +5,16 @@ import math
 
 import numpy as np
 import pytest
+import shapely
 from shapely import LineString, Point, affinity, box
 
-from shields.road.boxes import boxes_overlap, distance_to_box, half_extents, time_inside
+from shields.road.boxes import (
+    boxes_overlap,
+    distance_to_box,
+    gap_between,
+    half_extents,
+    time_inside,
+)
 from shields.road.contacts import find_contacts, find_crashes
 from shields.road.line_of_sight import hidden, is_hidden
 from shields.road_users import ADULT, CAR, CYCLIST, OBSTACLE
@@ -113,3 +120,18 @@ def test_someone_is_hit_only_while_they_are_there(xs, tick):
     others, poses = np.array([[state(x, 0, 0, 1, 1)] for x in xs], float), np.zeros((3, 3))
     assert find_contacts(poses, np.ones(3), others, 4.5, 1.8)[0] == tick
     assert find_crashes(poses, others, 4.5, 1.8) == tick
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_gap_between_two_boxes_is_that_of_their_outlines(seed):
+    random = np.random.default_rng(seed)
+    offset = complex(*random.uniform(-7, 7, 2))
+    one, other = (tuple(random.uniform((-3, 1, 0.5), (3, 9, 2.5))) for _ in range(2))
+
+    def outline(centre, heading, length, width):
+        corners = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) / 2
+        points = centre + np.exp(1j * heading) * (corners.real * length + 1j * corners.imag * width)
+        return shapely.Polygon(np.column_stack([points.real, points.imag]))
+
+    expected = outline(0, *one).distance(outline(offset, *other))
+    assert gap_between(offset, one, other) == pytest.approx(expected)

@@ -1,0 +1,134 @@
+"""Turns what is seen of each road user into the numbers that the guard checks."""
+
+import math
+
+import numpy as np
+
+from shields.arrays import Floats, Ints, Vectors
+from shields.guard.assumptions import Assumptions
+from shields.guard.check import Ego, Other
+from shields.kernels import inlined_kernel
+from shields.layer import TICK, Road
+from shields.perception.trends import averaging_time
+from shields.road.footprints import (
+    ALONG_SPEED,
+    APPROACH,
+    FAR,
+    INNER,
+    KINK,
+    MEETS,
+    NEAR,
+    OUTER,
+    SIDE,
+    TANGENT_X,
+    TANGENT_Y,
+    USER,
+)
+from shields.road_users import CYCLIST, UNCERTAINTY, VX, VY, RoadUsers
+
+Scene = tuple[Floats, Ints, Floats, Vectors, Vectors, float, float, Ints]
+"""The footprints; the road users' kinds, states, accelerations, and velocities less their usual
+ones; our heading; how old the observation may be; and what the road says of each one."""
+
+_UNKNOWN = np.empty(0, np.int64)
+_HAS_PRIORITY, _KEEPS_APART = 1, 2
+_UNEVEN_PACE = 0.1  # of their usual speed, by which a walker's varies from step to step
+_ONCOMING, _ACROSS = -0.7, 0.35  # the cosine of their course to our heading; its sine to our path
+
+
+def roles_of(road: Road | None, users: RoadUsers) -> Ints:
+    if not road or road.priority is None:
+        return _UNKNOWN
+    first, apart = road.priority, road.apart
+    roles = [
+        _HAS_PRIORITY if name in first else _KEEPS_APART * (name in apart) for name in users.names
+    ]
+    return np.array(roles, np.int64)
+
+
+@inlined_kernel
+def describe(scene: Scene, row: int, ego: Ego, assume: Assumptions) -> Other:
+    prints, kinds, states, _, _, heading, age, roles = scene
+    user, along_speed, approach = (
+        int(prints[row, USER]),
+        prints[row, ALONG_SPEED],
+        prints[row, APPROACH],
+    )
+    kind, velocity, slack = (
+        kinds[user],
+        complex(states[user, VX], states[user, VY]),
+        states[user, UNCERTAINTY],
+    )
+    speed, is_person = math.sqrt(velocity.real**2 + velocity.imag**2), kind < CYCLIST
+    gap = prints[row, INNER] - ego.half_width - slack
+    is_oncoming = (
+        not is_person
+        and approach > _ACROSS * speed
+        and (
+            velocity.real * math.cos(heading) + velocity.imag * math.sin(heading)
+            < _ONCOMING * speed
+        )
+    )
+    near = prints[row, NEAR] - slack
+    # Once the car cannot stop short of their way, giving way would only leave it standing there.
+    can_give_way = ego.shortest_stop <= max(near, prints[row, MEETS]) - ego.half_length
+    return Other(
+        near=near,
+        far=prints[row, FAR] + slack,
+        gap=gap,
+        way_out=prints[row, OUTER] + ego.half_width + slack if approach > 0 else -gap,
+        along_speed=along_speed,
+        approach=approach,
+        approach_acceleration=_dart(scene, row, velocity, assume)
+        if is_person
+        else -prints[row, SIDE] * in_path_frame(scene, row, scene[3]).imag,
+        top_speed=(assume.adult_speed, assume.elder_speed, assume.child_speed)[kind]
+        if is_person
+        else 0.0,
+        is_person=is_person,
+        has_priority=can_give_way and (roles[user] == _HAS_PRIORITY if len(roles) else is_oncoming),
+        age=age,
+        meets=prints[row, MEETS],
+        lasting_approach=approach if is_person else _lasting_approach(scene, row, velocity),
+    )
+
+
+@inlined_kernel
+def _dart(scene: Scene, row: int, velocity: complex, assume: Assumptions) -> float:
+    """A person's acceleration towards the path, without what is only jitter or a turn."""
+    prints, user = scene[0], int(scene[0][row, USER])
+    approach, speed = prints[row, APPROACH], abs(velocity)
+    towards = -prints[row, SIDE] * in_path_frame(scene, row, scene[3]).imag
+    gained = min(approach, -prints[row, SIDE] * in_path_frame(scene, row, scene[4]).imag)
+    gained -= _UNEVEN_PACE * abs(velocity - scene[4][user])
+    faster = max((scene[3][user] * velocity.conjugate()).real / max(speed, 1e-9), 0.0)
+    return float(
+        min(
+            towards,
+            max(gained, 0.0) / (averaging_time(scene[2][user, UNCERTAINTY]) + TICK),
+            faster + (speed - approach) / max(assume.dart_time, 1e-9),
+        )
+    )
+
+
+@inlined_kernel
+def _lasting_approach(scene: Scene, row: int, velocity: complex) -> float:
+    """Where lanes bend, a vehicle that keeps to its own points at ours for a moment."""
+    prints, user, roles = scene[0], int(scene[0][row, USER]), scene[7]
+    approach, along_speed = float(prints[row, APPROACH]), prints[row, ALONG_SPEED]
+    if approach <= 0 or (len(roles) > 0 and roles[user] == _KEEPS_APART):
+        return 0.0
+    if approach > abs(along_speed):  # it crosses
+        return approach
+    speed, usual = abs(velocity), velocity - scene[4][user]
+    if along_speed < 0 and abs(usual) > 0:  # braking is little help here, so doubt costs little
+        course = usual / abs(usual) * complex(prints[row, TANGENT_X], -prints[row, TANGENT_Y])
+        approach = min(approach, -prints[row, SIDE] * course.imag * speed)
+    return float(approach - prints[row, KINK] * speed)
+
+
+@inlined_kernel
+def in_path_frame(scene: Scene, row: int, vectors: Vectors) -> complex:
+    """A road user's vector, along the path and to its left."""
+    prints, user = scene[0], int(scene[0][row, USER])
+    return complex(vectors[user]) * complex(prints[row, TANGENT_X], -prints[row, TANGENT_Y])
