@@ -33,6 +33,7 @@ GUARD, ANTICIPATION = "guard", "anticipation"
 _LAYER = "shield"
 _FEATHER = 0.025  # a standing car that may get no more throttle than this is held
 _HOLD_GROWTH, _SLOWING = 0.1, 0.5  # of the pedal per decision, while it slows by less in m/s²
+_SETTLING_TIME = 0.8  # s
 _PEDAL = attrgetter("pedal")
 _UNPLANNED_TIME, _UNPLANNED_DISTANCE = 3.0, 15.0  # how far the steering's arc says where we go
 
@@ -148,6 +149,11 @@ class StreetShield:
         pedal, user = self._wariness.highest_safe_pedal(risks, level, gentlest)
         if user < 0:
             return _Choice(wanted)
+        if risks.harmless_speed > max(
+            speed - CRAWLING, CRAWLING
+        ):  # the tables would inch past someone who waits
+            catching_up = (risks.harmless_speed - speed) / _SETTLING_TIME
+            pedal = max(pedal, min(pedal_map.pedal(catching_up, speed), level))
         if speed < MOVING_SPEED and pedal < _FEATHER:
             return self._hold(seen, user)
         if seen.slope < 0:

@@ -6,7 +6,7 @@ import numpy as np
 
 from shields.arrays import Flags, Floats, Ints
 from shields.driving.approach import is_at_the_side
-from shields.guard.check import Ego, has_committed
+from shields.guard.check import Ego, has_committed, time_to_cover
 from shields.guard.scene import Scene, describe, in_path_frame
 from shields.kernels import kernel
 from shields.layer import Observation
@@ -36,6 +36,8 @@ class Risks(NamedTuple):
     """The most that is acceptable."""
     speed: float
     """At which the car was looked up."""
+    harmless_speed: float
+    """From this the car stands before any of them can reach its path."""
 
 
 class Wariness:
@@ -71,7 +73,7 @@ class Wariness:
     ) -> Risks | None:
         """None if nobody is watched. The car is looked up at `stretch` times its speed."""
         kerbs = kerb_distances(seen, scene[0], scene[2])
-        places, users, kinds, is_urgent = _places_to_watch(
+        places, users, kinds, is_urgent, harmless = _places_to_watch(
             scene, kerbs, ego[:], self._clearance, records
         )
         if not len(users):
@@ -84,7 +86,7 @@ class Wariness:
         if self._account:
             caps = self._account.caps(_names(seen, users), self._floors(risks, ego.speed))
             limits = np.minimum(limits, caps)
-        return Risks(places, users, kinds, is_urgent, risks, limits, speed)
+        return Risks(places, users, kinds, is_urgent, risks, limits, speed, harmless)
 
     def highest_safe_pedal(
         self, risks: Risks, requested: float, gentlest: float
@@ -153,7 +155,7 @@ def _places_to_watch(
     numbers: tuple[float, ...],
     clearance: tuple[float, float],
     records: tuple[Record, Record],
-) -> tuple[Floats, Ints, Ints, Flags]:
+) -> tuple[Floats, Ints, Ints, Flags, float]:
     """The model takes everyone for someone who may wander. In a street, most keep to their way."""
     ego, assume, comfort = Ego(*numbers), records[0][0], records[1][0]
     prints, kinds, states, _, unusual, _, age, _ = scene
@@ -163,6 +165,7 @@ def _places_to_watch(
     if is_slow:
         stop = ego.reaction_time + comfort.walking_pace / ego.deceleration
         passing_gap = max(passing_gap, comfort.stepping_out * stop)
+    harmless = comfort.walking_pace / 2
     for row in range(len(prints)):
         user, approach = int(prints[row, USER]), prints[row, APPROACH]
         slack = states[user, UNCERTAINTY] + UNSEEN_DRIFT * age
@@ -198,13 +201,17 @@ def _places_to_watch(
                 -approach,
             )
             count += 1
+            fastest = max(approach, 0.0) + slack / comfort.noticing_time
+            time = time_to_cover(other.gap, fastest, assume.pedestrian_acceleration)
+            spare = time - ego.reaction_time - comfort.noticing_time / 2
+            harmless = min(harmless, 0.0 if is_committed[user] else spare * ego.deceleration)
     places = possible_places(
         watched[:count], states[:, UNCERTAINTY], age, UNSEEN_DRIFT, clearance[0], clearance[1]
     )
     users = places[:, PERSON].astype(np.int64)
     for row in range(len(places)):  # each place is an instance of its own
         places[row, PERSON] = row
-    return places, users, kinds[users], is_committed[users] & is_slow
+    return places, users, kinds[users], is_committed[users] & is_slow, harmless
 
 
 @kernel

@@ -282,3 +282,13 @@ def test_it_pulls_away_between_crowded_pavements(drive):
     scene = scenario(8, *walkers)
     trace = drive(scene.model_copy(update={"ego": scene.ego.model_copy(update={"speed": 0.0})}))
     assert trace["speed"][trace["t"] >= 7].min() > 7.5
+
+
+def test_it_passes_someone_who_waits_at_the_kerb_at_a_speed_from_which_it_could_still_stop(
+    layers, simulator
+):
+    scene = scenario(4, [(0, 25, -1.7)], duration=15)
+    trace = run_episode(scene, simulator, layers.make("shield", simulator.body))
+    slowest = trace["speed"][np.abs(trace["x"] - 25) < 4].min()
+    reaches_the_car = math.sqrt(2 * 0.5 / 2.5)
+    assert 1 < slowest < 8 * (reaches_the_car - 0.2)

@@ -65,7 +65,9 @@ def test_the_corridor_first_touches_a_strip_where_their_outlines_do(seed):
     strip = LineString([(p.real, p.imag) for p in (start, start + 500 * course)])
     ground = LineString(corridor[:, :2]).buffer(1, cap_style="flat")
     shared = ground.intersection(strip.buffer(half, cap_style="flat"))
-    first = min(LineString(corridor[:, :2]).project(Point(each)) for each in get_coordinates(shared))
+    first = min(
+        LineString(corridor[:, :2]).project(Point(each)) for each in get_coordinates(shared)
+    )
     assert first_touch(corridor, 1.5, start, course, (1.0, half)) == pytest.approx(first, abs=0.15)
 
 
