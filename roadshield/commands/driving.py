@@ -91,6 +91,8 @@ def run(
                 episode, simulator, layer, driver=driver, delay=options.delay, on_abort=keep
             )
             keep(record)
+    if record.ending not in (None, "arrived"):
+        note(f"The trip ended before its goal: {record.ending}")
     metrics, verdicts = measure(record), [each._asdict() for each in record.collisions or ()]
     if as_json:
         about = {"scenario": episode.name, "safety": safety, "seed": seed, "delay": options.delay}

@@ -22,6 +22,7 @@ from scenarios.evaluation.episode_log import EpisodeLog, Outcome
 from scenarios.evaluation.metrics import METRICS, collisions, measure
 from scenarios.evaluation.pools import in_order, open_pool
 from scenarios.formats.trace import Trace
+from scenarios.formats.trip import Trip
 from scenarios.suites.catalogue import ScenarioSource
 from shields.arrays import Progress, no_progress
 from shields.cores import worker_count
@@ -31,7 +32,7 @@ from shields.storage.files import StrPath
 
 MAX_EPISODES = 1_000_000
 _REPLAYS = 3
-_EPISODES_WORTH_A_PROCESS, _RSS_COST = 100, 100
+_EPISODES_WORTH_A_PROCESS, _RSS_COST, _TRIP_COST = 100, 100, 100
 _LARGEST_TASK = 100  # episodes under one layer
 
 SimulatorMaker = Callable[[], AbstractContextManager[Simulator]]
@@ -174,6 +175,7 @@ def _spread(
     on_abort: Callable[[Trace], None] | None,
 ) -> Generator[Outcome, None, None]:
     cost = sum(_RSS_COST if name == "rss" else 1 for name in campaign.names)
+    cost *= _TRIP_COST if seeds and isinstance(campaign.source(seeds[0]), Trip) else 1
     count = min(worker_count(workers), len(seeds))
     if workers is None:
         count = min(count, len(seeds) * cost // _EPISODES_WORTH_A_PROCESS)

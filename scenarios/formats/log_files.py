@@ -9,16 +9,17 @@ import numpy as np
 
 from scenarios.formats.drive_log import SIZES, DriveLog, Track, check_size, resampled
 from scenarios.formats.fcd import read_fcd, read_types
-from scenarios.formats.recordings import VEHICLES, read_everyone, table_files
+from scenarios.formats.recordings import PEOPLE, VEHICLES, read_everyone, table_files
 from shields.errors import InputError
 from shields.layer import PEDESTRIAN_RADIUS, TICK, CarBody
-from shields.road_users import ROAD_USER_KINDS
+from shields.road_users import HEADING, ROAD_USER_KINDS, VX
 from shields.storage.files import StrPath, read_text
 from shields.storage.tables import MAX_TABLE_FILE_BYTES, Table, read_table
 
 OWN_CAR = "ego"
 _XML = (".xml", ".xml.gz")
 _OWN_COLUMNS = ("t", "x", "y", "heading", "speed", "applied_pedal")
+_FASTEST = 100.0  # m/s
 _DISC = 2 * PEDESTRIAN_RADIUS, 2 * PEDESTRIAN_RADIUS
 _CITR_PART = re.compile(r"_traj_(ped|veh)(?=_|\.)")
 
@@ -66,17 +67,32 @@ def _parts(file: Path) -> list[Path]:
 
 def _read_tables(files: list[Path], fps: float | None, body: CarBody) -> DriveLog:
     everyone = {key: rows for file in files for key, rows in read_everyone(file, fps).items()}
+    if not everyone:
+        raise InputError(f"{files[0]}: nobody has more than one row; is the id's column right?")
+    for label in sorted({label for label, _ in everyone} - {*PEOPLE, *VEHICLES}):
+        warnings.warn(
+            f"the label {label!r} is unknown, so it is taken as an obstacle", stacklevel=2
+        )
     check_size(files[0], sum(np.ptp(rows[:, 0]) for rows in everyone.values()))
     start = min(rows[0, 0] for rows in everyone.values())
     tracks, unsized = {}, {}
     for (label, name), rows in everyone.items():
-        kind, size = VEHICLES.get(label, "adult"), (float(rows[0, 3]), float(rows[0, 4]))
+        kind, size = (
+            "adult" if label in PEOPLE else VEHICLES.get(label, "obstacle"),
+            (float(rows[0, 3]), float(rows[0, 4])),
+        )
         if kind == "adult":
             size = _DISC
         elif not min(size) > 0:
             size = unsized[label] = (body.length, body.width) if kind == "car" else SIZES[kind]
         places = rows[:, 1] + 1j * rows[:, 2]
         tracks[f"{label} {name}".strip()] = resampled(kind, size, rows[:, 0] - start, places)
+    for name, track in tracks.items():
+        if (speed := np.nanmedian(np.hypot(*track.states[:, VX:HEADING].T))) > _FASTEST:
+            raise InputError(
+                f"{files[0]}: '{name}' would move at {speed:.0f} m/s; expected metres and seconds. "
+                "Check the frame rate, or give the unit in the heading, as in 'x [cm]'"
+            )
     for label, (length, width) in unsized.items():
         warnings.warn(
             f"a '{label}' has no size, so it is taken as {length:g} × {width:g} m", stacklevel=2

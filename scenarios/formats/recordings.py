@@ -39,6 +39,7 @@ VEHICLES = {
     **dict.fromkeys(("motorcycle", "motorbike"), "motorcycle"),
 }
 """The kind for each label that is not a person's."""
+PEOPLE = ("", "ped", "pedestrian", "person", "human", "walker", "adult", "elder", "child")
 _UNIT_NAMES = {"meter": "m", "metre": "m", "second": "s", "millisecond": "ms"}
 _SUFFIXES = (".csv", ".txt", ".tsv")
 _PLAUSIBLE_SPEEDS = (0.06, 8.0)  # m/s, for the faster tenth
@@ -95,11 +96,12 @@ def read_everyone(path: Path, fps: float | None) -> dict[tuple[str, str], Floats
     ]
     rows = _timed_places(table, list(everyone.values()), fps)
     tracks = {key: _track(table, rows, key[1], own) for key, own in everyone.items()}
-    if people := [track for (label, _), track in tracks.items() if label not in VEHICLES]:
+    if people := [track for (label, _), track in tracks.items() if label in PEOPLE]:
         _check_speeds(path, people)
     return {
         key: np.c_[track, np.tile([side[everyone[key][0]] for side in sizes], (len(track), 1))]
         for key, track in tracks.items()
+        if len(track) > 1
     }
 
 

@@ -101,7 +101,14 @@ def serve() -> None:
     # What SUMO prints must not touch the conversation.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    import libsumo
+    try:
+        import libsumo
+    except ImportError as error:
+        hint = "on Debian or Ubuntu, it needs the packages libgl1, libxrender1 and libatomic1"
+        pickle.load(requests)
+        pickle.dump(InputError(f"libsumo does not load: {error}; {hint}"), replies)
+        replies.flush()
+        return
 
     world = None
     with suppress(EOFError):

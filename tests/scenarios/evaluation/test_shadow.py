@@ -180,6 +180,7 @@ STEP = '<timestep time="{0}"><vehicle id="a" x="{1}" y="0" angle="90" speed="10"
         ("a.xml", f"<a>{STEP.format(0, 'left')}</a>", "line 1"),
         ("a.xml", f"<a>{STEP.format(0, 0)}</a>".replace("angle", "bearing"), "'angle' is missing"),
         ("a.xml.gz", gzip.compress(b"<a>" * 99)[:20].decode("latin-1"), "cannot read it"),
+        ("a.csv", "id,label,time,x,y\n1,car,0,0,0\n1,car,1,900,0\n", "would move at 900 m/s"),
         ("a.csv", "id,time,x,y\n1,0,0,0\n1,1,1,0\n", "there is no car"),
         ("a.csv", "t,x,y,heading,speed,applied_pedal\n1,0,0,0,0,0\n0,0,0,0,0,0\n", "a later time"),
         (
@@ -198,3 +199,14 @@ def test_a_broken_log_is_named(cli, name, text, message):
 def test_an_unknown_ego_gets_the_names_that_there_are(cli):
     table(a=("car", 10 * TIMES, 0))
     assert "--ego can choose 'car a'" in cli("shadow log.csv --ego b").err
+
+
+def test_an_unknown_label_is_no_person_and_one_row_is_no_track(cli):
+    table(a=("car", 10 * TIMES, 0), b=("tram", 15 * TIMES, 9))
+    Path("log.csv").write_text(Path("log.csv").read_text() + "\ntotal,,6,60,0")
+    with pytest.warns(UserWarning, match="no size|'tram' is unknown"):
+        (log,) = read_logs(["log.csv"], CarBody())
+    assert {name: each.kind for name, each in log.tracks.items()} == {
+        "car a": "car",
+        "tram b": "obstacle",
+    }

@@ -44,6 +44,22 @@ def test_it_stops_a_blind_car_and_lets_it_go_on(tmp_path, sumo, step):
     assert blindly(sumo, config, ["ours"], "shield", step) == (0, {"ours", "van"})
 
 
+def test_traci_and_libsumo_give_way_alike_in_a_left_turn(tmp_path):
+    oncoming = "".join(van(f"van{n}", "east", "west", 2 * n) for n in range(4))
+    config, speeds = crossroads(tmp_path, OURS.format(0, "west", "north") + oncoming), {}
+    for sumo in (libsumo, traci):
+        with running(sumo, config):
+            shield, speeds[sumo] = SumoShield(sumo), []
+            for _ in range(200):
+                sumo.simulationStep()
+                sumo.vehicle.setSpeedMode("ours", 96)
+                speeds[sumo].append(shield.filter("ours", 11.0))
+                sumo.vehicle.setSpeed("ours", speeds[sumo][-1])
+                assert not sumo.simulation.getCollisions()
+    assert speeds[libsumo] == speeds[traci]
+    assert min(speeds[traci][100:]) < 5 < speeds[traci][-1]
+
+
 def test_one_shield_serves_many_cars(tmp_path):
     names = ["one", "two", "three"]
     convoy = "".join(van(name, "west", "east", 3 + 2 * n) for n, name in enumerate(names))

@@ -202,3 +202,11 @@ def test_what_sumo_needs_is_named(cli, monkeypatch, simulator):
     monkeypatch.setattr(process, "find_spec", lambda name: None)
     result = cli("run city --safety none")
     assert (result.status, "'sumo' extra" in result.err) == (2, True)
+
+
+def test_a_libsumo_that_does_not_load_is_named(cli, monkeypatch):
+    Path("libsumo.py").write_text("raise ImportError('libGL.so.1: no such file')")
+    monkeypatch.setenv("PYTHONPATH", str(Path.cwd()))
+    monkeypatch.setattr(process._this_thread, "process", None, raising=False)
+    result = cli("run city --safety none")
+    assert (result.status, "libsumo does not load: libGL.so.1" in result.err) == (2, True)
