@@ -178,7 +178,7 @@ def first_touch(
         half = widths[0] + max(row[SWING_LEFT], row[SWING_RIGHT])
         gap = max(
             (side * place.imag if point else abs(place.imag)) - half * abs(across.imag) - widths[1],
-            -place.real - half * abs(across.real),
+            -place.real - half * abs(across.real) - spacing * abs(across.imag),
         )
         if gap <= 0:
             return (point + gap / (before - gap)) * spacing if point else -math.inf

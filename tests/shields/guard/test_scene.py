@@ -71,6 +71,12 @@ def test_the_corridor_first_touches_a_strip_where_their_outlines_do(seed):
     assert first_touch(corridor, 1.5, start, course, (1.0, half)) == pytest.approx(first, abs=0.15)
 
 
+def test_the_tail_of_a_strip_is_not_missed_between_two_points_of_the_corridor():
+    corridor, course = line((60, 0))[::6].copy(), cmath.rect(1, math.radians(120))
+    for x in np.arange(18, 21, 0.25):
+        assert first_touch(corridor, 3.0, complex(x, 0.9), course, (1.0, 0.3)) <= x
+
+
 def test_a_steady_bend_has_no_kink_but_its_start_has():
     corridor = line((30, 0), (40, 0.05))
     assert [kink_at(corridor, along, 0.5) for along in (10, 30, 55)] == pytest.approx(
