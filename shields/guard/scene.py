@@ -97,8 +97,10 @@ def describe(scene: Scene, row: int, ego: Ego, assume: Assumptions) -> Other:
 def _dart(scene: Scene, row: int, velocity: complex, assume: Assumptions) -> float:
     """A person's acceleration towards the path, without what is only jitter or a turn."""
     prints, user = scene[0], int(scene[0][row, USER])
-    approach, speed = prints[row, APPROACH], abs(velocity)
     towards = -prints[row, SIDE] * in_path_frame(scene, row, scene[3]).imag
+    if towards <= 0:
+        return float(towards)
+    approach, speed = prints[row, APPROACH], abs(velocity)
     gained = min(approach, -prints[row, SIDE] * in_path_frame(scene, row, scene[4]).imag)
     gained -= _UNEVEN_PACE * abs(velocity - scene[4][user])
     faster = max((scene[3][user] * velocity.conjugate()).real / max(speed, 1e-9), 0.0)

@@ -127,7 +127,8 @@ def _along(
         row, user = rows[index], int(rows[index, USER])
         state = states[user]
         velocity = complex(state[VX], state[VY])
-        if kinds[user] < CYCLIST or not abs(row[APPROACH]) > _CROSSING * abs(velocity):
+        has_left = row[APPROACH] < 0 and row[INNER] > size[1] + state[UNCERTAINTY]
+        if kinds[user] < CYCLIST or has_left or not abs(row[APPROACH]) > _CROSSING * abs(velocity):
             continue
         if is_in_our_lane[user] and row[INNER] > 0:  # they follow it, and take no short cut
             row[APPROACH] = 0.0
@@ -192,7 +193,8 @@ def _measure(
                 inner, outer = min(inner, side * left - swing), max(outer, side * left + swing)
     row[ALONG_SPEED], row[APPROACH], row[SIDE] = relative.real, -side * relative.imag, side
     row[TANGENT_X], row[TANGENT_Y] = tangent.real, tangent.imag
-    row[KINK] = kink_at(corridor, along, spacing) if is_box else 0.0
+    is_drifting = is_box and 0 < row[APPROACH] <= abs(relative.real)
+    row[KINK] = kink_at(corridor, along, spacing) if is_drifting else 0.0
     row[NEAR], row[FAR] = near - time * row[ALONG_SPEED], far - time * row[ALONG_SPEED]
     row[INNER], row[OUTER] = inner + time * row[APPROACH], outer + time * row[APPROACH]
 
