@@ -96,12 +96,12 @@ def read_everyone(path: Path, fps: float | None) -> dict[tuple[str, str], Floats
     ]
     rows = _timed_places(table, list(everyone.values()), fps)
     tracks = {key: _track(table, rows, key[1], own) for key, own in everyone.items()}
+    tracks = {key: track for key, track in tracks.items() if len(track) > 1}
     if people := [track for (label, _), track in tracks.items() if label in PEOPLE]:
         _check_speeds(path, people)
     return {
         key: np.c_[track, np.tile([side[everyone[key][0]] for side in sizes], (len(track), 1))]
         for key, track in tracks.items()
-        if len(track) > 1
     }
 
 

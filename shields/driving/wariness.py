@@ -202,7 +202,7 @@ def _places_to_watch(
             )
             count += 1
             fastest = max(approach, 0.0) + slack / comfort.noticing_time
-            time = time_to_cover(other.gap, fastest, assume.pedestrian_acceleration)
+            time = time_to_cover(other.gap - clearance[1], fastest, assume.pedestrian_acceleration)
             spare = time - ego.reaction_time - comfort.noticing_time / 2
             harmless = min(harmless, 0.0 if is_committed[user] else spare * ego.deceleration)
     places = possible_places(

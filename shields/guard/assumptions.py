@@ -16,6 +16,8 @@ class Assumptions:
 
     path_error: float = 0.1
     """How far the car may stray to either side of its path."""
+    edging_margin: float = 0.35
+    """A person who is this close to the side of our path, and moves towards it, counts as in it."""
     stopping_margin: float = 0.2
     """What must be left between the car and someone ahead after an emergency stop."""
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from shields.guard.assumptions import Assumptions
 from shields.kernels import kernel
 
-_BRAKING = 0.5  # m/s²
+_BRAKING, _EDGING = 0.5, 0.2  # m/s² and m/s
 
 
 class Ego(NamedTuple):
@@ -77,7 +77,8 @@ def has_committed(other: Other, assume: Assumptions) -> bool:
             soon = max(approach, min(soon, other.top_speed))
             approach, gap = soon, gap - assume.dart_time * (approach + soon) / 2
     reach = max(approach**2 / (2 * stopping), approach * notice)
-    return gap <= assume.path_error + reach
+    edges_in = other.is_person and approach > _EDGING and gap <= assume.edging_margin
+    return edges_in or gap <= assume.path_error + reach
 
 
 @kernel

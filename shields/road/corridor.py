@@ -176,12 +176,12 @@ def first_touch(
         place = (complex(row[X], row[Y]) - start) * course.conjugate()
         across = 1j * complex(row[TANGENT_X], row[TANGENT_Y]) * course.conjugate()
         half = widths[0] + max(row[SWING_LEFT], row[SWING_RIGHT])
-        gap = max(
-            (side * place.imag if point else abs(place.imag)) - half * abs(across.imag) - widths[1],
-            -place.real - half * abs(across.real) - spacing * abs(across.imag),
+        gap = (
+            (side * place.imag if point else abs(place.imag)) - half * abs(across.imag) - widths[1]
         )
-        if gap <= 0:
-            return (point + gap / (before - gap)) * spacing if point else -math.inf
+        if gap <= 0 and -place.real <= half * abs(across.real) + spacing * abs(across.imag):
+            share = gap / (before - gap) if before > 0 else -1.0
+            return (point + share) * spacing if point else -math.inf
         before, side = gap, math.copysign(1.0, place.imag)  # a thin strip fits between two points
     return (len(corridor) - 1) * spacing
 

@@ -30,12 +30,12 @@ def test_ncap_prints_its_grid(cli):
     assert "Impact speeds" in Path("out/report.html").read_text()
 
 
-def test_a_sweep_trades_gentle_braking_for_progress(cli):
+def test_a_sweep_trades_harsh_braking_for_more_interventions(cli):
     result = cli("sweep valet --thresholds 0,0.9982 --episodes 3 -o sweep.png --json")
     loose, strict = json.loads(result.out)["results"]
     assert loose["mean_abs_jerk"]["mean"] > 1.5 * strict["mean_abs_jerk"]["mean"]
     assert strict["collisions"] == 0
-    assert loose["progress_m"]["mean"] > strict["progress_m"]["mean"]
+    assert loose["intervention_share"]["mean"] < strict["intervention_share"]["mean"]
     assert Path("sweep.png").read_bytes().startswith(b"\x89PNG")
 
 

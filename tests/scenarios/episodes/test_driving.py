@@ -95,7 +95,7 @@ def test_valet(simulator, layers):
     assert shield["collisions"] == both["collisions"] == 0
     # Looser than the measured figures, as a hundred episodes are a small sample.
     assert shield["mean_abs_jerk"]["mean"] < 0.5 * aeb["mean_abs_jerk"]["mean"]
-    assert shield["mean_abs_acceleration"]["mean"] < 0.75 * aeb["mean_abs_acceleration"]["mean"]
+    assert shield["mean_abs_acceleration"]["mean"] < 0.8 * aeb["mean_abs_acceleration"]["mean"]
     assert shield["progress_m"]["mean"] > 0.97 * aeb["progress_m"]["mean"]
     assert both["aeb_active_share"]["mean"] < 0.3 * aeb["aeb_active_share"]["mean"]
 

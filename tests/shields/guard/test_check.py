@@ -50,6 +50,7 @@ def bumper(speed):
         ({}, 0.1),
         ({"approach": -3}, 0.1),
         ({"person": True, "approach": -0.4}, 0.1),
+        ({"person": True, "approach": 0.25}, 0.35),
         ({"person": True, "approach": 1.5}, 0.1 + 0.75),
         ({"person": True, "approach": 1.5, "rate": 1.1}, 0.1 + 0.75),
         ({"person": True, "approach": 1, "rate": 2}, 0.1 + 0.96 + 2.2**2 / 3),
