@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from scenarios import SafetyLayers, ScenarioSource
 
 LAYERS = (
-    "none, aeb, graded-aeb, shield, shield+aeb, random-walk, game, rss, brake "
+    "none, aeb, graded-aeb, shield, shield+aeb, random-walk, game, rss, brake, careful, fsm "
     "or your own module:callable"
 )
 
@@ -38,7 +38,7 @@ ScenarioName = Annotated[
     typer.Argument(
         metavar="SCENARIO",
         help="valet, street, street-ordinary, street-dangerous, crossing, crosswalk, ncap, "
-        "city, a .sumocfg file, a TOML file or a folder of those.",
+        "r157, city, a .sumocfg file, a TOML or .xosc file, or a folder of either.",
     ),
 ]
 Safety = Annotated[str, typer.Option(help=f"One of {LAYERS}.")]
@@ -94,6 +94,16 @@ class Driving:
     map: Map = None
     origin: Origin = None
     twin: Twin = False
+    param: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Set a parameter of an .xosc file; repeat it."),
+    ] = None
+    ego: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Our car in an .xosc file. [default: Ego, or the first vehicle]"
+        ),
+    ] = None
 
     def command(self, scenario: str, safety: str, seed: int) -> str:
         """The one that drives a single episode with these options."""
@@ -102,7 +112,13 @@ class Driving:
             value, flag = getattr(self, field.name), f"--{field.name.replace('_', '-')}"
             is_unused = field.name in ("shield", "risk_budget") and not self._uses_shield(safety)
             if value != field.default and not is_unused:
-                words += [flag] if value is True else [f"{flag}={value}"]
+                words += (
+                    [flag]
+                    if value is True
+                    else [
+                        f"{flag}={each}" for each in (value if isinstance(value, list) else [value])
+                    ]
+                )
         return shlex.join(words)
 
     @staticmethod
@@ -117,15 +133,28 @@ class Driving:
     def prepare(self, scenario: str, names: Sequence[str]) -> Iterator["Prepared"]:
         """Checks everything, then samples and solves what is lacking, before any server waits."""
         from scenarios import find_driver, find_scenario
+        from scenarios.traffic.openscenario.storyboard import checked
         from shields.driving.assembly import check_layer_names
 
         self.simulators()
         check_layer_names(names)
         find_driver(self.driver)
         with progress_bars() as bars, open_car(self.car) as car:
-            source = find_scenario(scenario, car.vehicle.body if car.vehicle else None)
-            source = source.perceived(self.noise, self.dropout)
+            body = car.vehicle.body if car.vehicle else None
+            source = find_scenario(scenario, body, parameters=self._parameters(), ego=self.ego)
+            source = checked(source).perceived(self.noise, self.dropout)
             yield Prepared(source, self._layers(names, car, bars), car, bars)
+
+    def _parameters(self) -> dict[str, str]:
+        from shields import InputError
+
+        given: dict[str, str] = {}
+        for name, equals, value in (each.partition("=") for each in self.param or ()):
+            if not equals or given.setdefault(name.strip().removeprefix("$"), value) != value:
+                raise InputError(
+                    f"--param {name}: expected NAME=VALUE, and one value for each name"
+                )
+        return given
 
     def _layers(self, names: Sequence[str], car: ChosenCar, bars: Bars) -> "SafetyLayers":
         from scenarios.episodes.layers import SafetyLayers

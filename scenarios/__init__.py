@@ -11,7 +11,7 @@
 
 from scenarios.episodes.drivers import find_driver
 from scenarios.episodes.layers import SafetyLayers
-from scenarios.episodes.loop import run_episode
+from scenarios.episodes.loop import body_in, run_episode
 from scenarios.evaluation.campaign import compare
 from scenarios.evaluation.comparison import Comparison
 from scenarios.evaluation.metrics import measure
@@ -31,6 +31,7 @@ __all__ = [
     "ScenarioSource",
     "SumoShield",
     "Trace",
+    "body_in",
     "compare",
     "find_driver",
     "find_scenario",

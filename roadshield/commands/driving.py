@@ -1,6 +1,7 @@
 """The commands that drive scenarios."""
 
 import json
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -28,13 +29,19 @@ if TYPE_CHECKING:
 _USUAL_LAYERS = ("none", "aeb", "shield", "shield+aeb", "random-walk")
 _STREETS = ("street", "street-ordinary", "street-dangerous", "city")
 _STREET_LAYERS = ("none", "aeb", "graded-aeb", "shield")
+_R157_LAYERS = ("careful", "fsm", "shield")
 _DEMO_STREET = (34, 10)  # two scenes of each kind, from a cut-in on
 _DEFAULT_EPISODES, _SHOWN_FAILURES = 20, 3
 _REPORT_FILES = ("report.html", "results.json", "episodes.csv")
 _THRESHOLDS = (0.5, 0.9, 0.97, 0.99, 0.995, 0.9982, 0.9995)
 
 Episodes = Annotated[
-    int | None, typer.Option(min=1, max=1_000_000, help="[default: 20; all of a suite or file]")
+    int | None,
+    typer.Option(
+        min=1,
+        max=1_000_000,
+        help="Of a standard's suite, a sample by --seed. [default: 20; all of a suite or file]",
+    ),
 ]
 Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
 
@@ -70,13 +77,16 @@ def run(
     fail_on_collision: FailOnCollision = False,
 ) -> None:
     """Drive one episode."""
-    from scenarios import Scenario, find_driver, measure, run_episode
+    from scenarios import Scenario, body_in, find_driver, measure, run_episode
     from scenarios.evaluation.metrics import METRICS, collisions
     from shields.storage.files import check_outputs
 
     check_outputs([trace], inputs=[Path(scenario), options.car, options.shield])
     with options.prepare(scenario, [safety]) as ready:
-        episode = ready.source(seed)
+        check_outputs([trace], ready.source.inputs)
+        episode, size = ready.source(seed), ready.source.size or 1
+        if ready.source.cases and size > 1:
+            note(f"Case {seed % size} of 0 to {size - 1}; --seed picks one, and 'compare' runs all")
         if safety == "random-walk" and (
             not isinstance(episode, Scenario)
             or any(len(box.track) > 1 for box in (*episode.cars, *episode.cyclists))
@@ -85,14 +95,17 @@ def run(
                 f"Warning: '{safety}' guards only pedestrians; for all others, use --safety shield"
             )
         with options.simulators().simulator(ready.car.vehicle) as simulator:
-            layer, keep = ready.layers.make(safety, simulator.body), partial(_keep, path=trace)
+            layer, keep = (
+                ready.layers.make(safety, body_in(episode, simulator)),
+                partial(_keep, path=trace),
+            )
             driver = find_driver(options.driver)
             record = run_episode(
                 episode, simulator, layer, driver=driver, delay=options.delay, on_abort=keep
             )
             keep(record)
     if record.ending not in (None, "arrived"):
-        note(f"The trip ended before its goal: {record.ending}")
+        note(f"The drive ended before its goal: {record.ending}")
     metrics, verdicts = measure(record), [each._asdict() for each in record.collisions or ()]
     if as_json:
         about = {"scenario": episode.name, "safety": safety, "seed": seed, "delay": options.delay}
@@ -155,15 +168,20 @@ def _compare(
     beside: "Comparison | None" = None,
 ) -> dict[str, Any]:
     from scenarios.evaluation.junit import junit_xml
+    from scenarios.suites.catalogue import is_openscenario
     from shields.storage.files import check_outputs, write_text
 
     extra = {"crossing": ["game"], "crosswalk": ["game"], "ncap": ["brake"]}.get(scenario, [])
     is_street = scenario in _STREETS or scenario.lower().endswith((".sumocfg", ".sumo.cfg"))
-    usual = _STREET_LAYERS if is_street else _USUAL_LAYERS
+    usual: tuple[str, ...] = (
+        _STREET_LAYERS if is_street or is_openscenario(scenario) else _USUAL_LAYERS
+    )
+    usual = _R157_LAYERS if scenario == "r157" else usual
     names = safety or [*usual, *extra]
     files = [output / name for name in _REPORT_FILES] if output else []
     check_outputs([*files, junit], [Path(scenario), options.car, options.shield])
     with options.prepare(scenario, names) as ready:
+        check_outputs([*files, junit], ready.source.inputs)
 
         def write(comparison: "Comparison") -> None:
             if junit:
@@ -258,16 +276,22 @@ def _campaign(
         note(f"Warning: the episodes repeat after {size}, so the intervals may be too narrow")
     car_file = options.car.absolute() if options.car and ready.car.vehicle else None
 
+    cases = ready.source.cases
+
     def replay_command(layer: str, seed: int) -> str:
         if files := ready.source.files:  # by name, as a file's number changes with its folder
             round_number, index = divmod(seed, len(files))
             return options.command(str(Path(scenario) / files[index].name), layer, round_number)
+        if cases and (own := cases.arguments(seed % len(cases))):
+            return replace(options, param=list(own[1])).command(
+                os.path.relpath(own[0]), layer, seed // len(cases)
+            )
         return options.command(scenario, layer, seed)
 
     return scenarios.compare(
         ready.source,
         names,
-        range(seed, seed + (episodes or ready.source.size or _DEFAULT_EPISODES)),
+        ready.source.seeds(seed, episodes or size or _DEFAULT_EPISODES),
         partial(options.simulators().simulator_with, car_file),
         ready.layers,
         driver=options.driver,
@@ -283,13 +307,16 @@ def _campaign(
 
 
 def _print_comparison(summary: dict[str, Any]) -> None:
-    from scenarios.evaluation.table import comparison_rows, impact_grids
+    from scenarios.evaluation.table import comparison_rows, impact_grids, tests_table
 
     results = summary["results"]
     count = next(iter(results.values()))["episodes"]
     rows = [(row.label, *map(" ".join, row.cells)) for row in comparison_rows(results)]
     basis = f"{count} episodes, with 95% intervals" if count > 1 else "one episode"
     print_table(f"{summary['scenario']}: {basis}", ("", *results), rows)
+    if len(tests := tests_table(results)) > 2:
+        print()
+        print_table("Cases with a collision; this is no official rating", tests[0], tests[1:])
     for layer, (header, *grid) in impact_grids(results).items():
         print()
         print_table(f"Impact speeds in km/h under '{layer}'; · is no impact", header, grid)

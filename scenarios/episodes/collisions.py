@@ -7,10 +7,10 @@ import numpy as np
 
 from scenarios.formats.trace import Collision, Trace
 from shields.arrays import Floats, Ints
-from shields.layer import MOVING_SPEED
+from shields.layer import MOVING_SPEED, TICK
 from shields.road.boxes import distance_to_box
 from shields.road.contacts import find_contacts, find_crashes, least_gaps
-from shields.road_users import HEADING, UNCERTAINTY, X, Y
+from shields.road_users import HEADING, UNCERTAINTY, VX, X, Y
 
 CAUSES = {
     "promise": "the shield broke its promise",
@@ -74,6 +74,14 @@ def find_collisions(
             )
         )
     return tuple(sorted(found, key=lambda collision: collision.time))
+
+
+def closing_speed(trace: Trace, collision: Collision) -> float:
+    """Our speed less theirs in our direction, as Euro NCAP measures an impact."""
+    tick = int(np.searchsorted(trace["t"], collision.time - TICK / 2))
+    states = true_states(trace, (*trace.names, *trace.car_names).index(collision.name))
+    move = np.nan_to_num(states[tick, :VX] - states[tick - 1, :VX]) @ (1, 1j)
+    return abs(collision.speed - float((move * cmath.rect(1, -trace["heading"][tick])).real) / TICK)
 
 
 def true_states(trace: Trace, index: int) -> Floats:

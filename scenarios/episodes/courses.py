@@ -1,17 +1,21 @@
 """A course is what an episode drives along: it knows the way, and what the default driver does."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from carla_bridge.simulator import Simulator, Snapshot
 from scenarios.episodes.path_follower import PathFollower
-from scenarios.formats.route import SPACING
+from scenarios.formats.route import SPACING, driven_route
 from scenarios.formats.scenario import Scenario
 from scenarios.formats.trace import Trace
 from shields.arrays import Floats
 from shields.layer import CarBody, Decision, Road
+from shields.road_users import RoadUsers
 
+STUCK_AFTER = 180.0
+"""A car that has stood for so many seconds is stuck, and its drive ends."""
 _PATH_STRIDE = 2
 _PATH_SECONDS, _PATH_METRES = 20.0, 30.0
 
@@ -28,6 +32,7 @@ class Guidance(NamedTuple):
     road: Road | None
     progress: float
     suggestion: Request
+    slope: float = 0.0
 
 
 class Course(Protocol):
@@ -46,6 +51,25 @@ class Course(Protocol):
     def trace(
         self, rows: Floats, decisions: tuple[Decision, ...], states: list[Snapshot]
     ) -> Trace: ...
+
+
+def path_length(speed: float) -> float:
+    """How much of the path a safety layer is shown."""
+    return _PATH_METRES + _PATH_SECONDS * speed
+
+
+def driven_trace(
+    rows: Floats,
+    decisions: tuple[Decision, ...],
+    states: list[Snapshot],
+    body: CarBody,
+    others: Sequence[RoadUsers] = (),
+) -> Trace:
+    """For a course with no fixed route. By default, the `others` are all in the snapshots."""
+    route = driven_route(rows[:, 1] + 1j * rows[:, 2], states[0].heading)
+    return Trace.of(
+        rows, decisions, others or [state.road_users for state in states], body, route, None
+    )
 
 
 class RouteCourse:
@@ -67,7 +91,7 @@ class RouteCourse:
             *self._follower.control(state, self._index, left), self._keeps_to_route
         )
         first = max(min(self._index // _PATH_STRIDE, len(self._path) - 2), 0)
-        count = int((_PATH_METRES + _PATH_SECONDS * state.speed) / (SPACING * _PATH_STRIDE))
+        count = int(path_length(state.speed) / (SPACING * _PATH_STRIDE))
         return Guidance(self._path[first : first + count], self._road, progress, suggestion)
 
     def step(self, pedal: float, steering: float) -> Snapshot | None:

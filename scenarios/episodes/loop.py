@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,16 +13,30 @@ from scenarios.episodes.causes import cause_of_collision
 from scenarios.episodes.collisions import find_collisions
 from scenarios.episodes.courses import Course, Request, RouteCourse
 from scenarios.episodes.drivers import DriverMaker, follow_path
+from scenarios.episodes.grid_course import GridCourse
 from scenarios.episodes.sensing import Sensor
+from scenarios.episodes.storyboard_course import StoryboardCourse
 from scenarios.episodes.trip_course import TripCourse
-from scenarios.formats.scenario import Scenario
+from scenarios.formats.cases import AnyScenario, Case
+from scenarios.formats.openscenario.variations import StoryboardCase
 from scenarios.formats.trace import Trace
 from scenarios.formats.trip import Trip
+from scenarios.suites.r157 import GridCase
 from shields.baselines.time_to_collision import time_to_collision
-from shields.layer import Decision, Observation, SafetyLayer, check_delay
+from shields.layer import CarBody, Decision, Observation, SafetyLayer, check_delay
 from shields.perception.delay import DelayLine
 
 LONGEST_TIME_TO_COLLISION = 10.0
+_COURSES: dict[type, Callable[[Any, Simulator], Course]] = {
+    Trip: TripCourse,
+    StoryboardCase: StoryboardCourse,
+    GridCase: GridCourse,
+}
+
+
+def body_in(scenario: AnyScenario, simulator: Simulator) -> CarBody:
+    """Our car's box, for which a safety layer must be made. A standard's case has its own."""
+    return scenario.body if isinstance(scenario, Case) else simulator.body
 
 
 class Episode:
@@ -29,15 +44,11 @@ class Episode:
 
     def __init__(
         self,
-        scenario: Scenario | Trip,
+        scenario: AnyScenario,
         simulator: Simulator,
         delay: float | Callable[[float], float] = 0.0,
     ) -> None:
-        self.course: Course = (
-            TripCourse(scenario, simulator)
-            if isinstance(scenario, Trip)
-            else RouteCourse(scenario, simulator)
-        )
+        self.course: Course = _COURSES.get(type(scenario), RouteCourse)(scenario, simulator)
         self._delay, self._last_tick = delay, self.course.ticks
         self.body, self._wheelbase = self.course.body, self.course.wheelbase
         self._sensor = Sensor(scenario, self._last_tick, self.body)
@@ -56,10 +67,10 @@ class Episode:
         return self._last_tick - len(self._rows)
 
     def _observe(self, state: Snapshot) -> None:
-        path, road, self.progress, self.suggestion = self.course.guide(state)
+        path, road, self.progress, self.suggestion, slope = self.course.guide(state)
         curvature = math.tan(self.suggestion.steering) / self._wheelbase
         self._truth = Observation(
-            *state[1:7], path, curvature, cars=state.cars, time=state.time, road=road
+            *state[1:7], path, curvature, cars=state.cars, time=state.time, road=road, slope=slope
         )
         self.seen = self._sensor.perceive(self._truth, len(self.states))
         self.states.append(state)
@@ -102,7 +113,7 @@ class Episode:
 
 
 def run_episode(
-    scenario: Scenario | Trip,
+    scenario: AnyScenario,
     simulator: Simulator,
     layer: SafetyLayer,
     *,

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from scenarios.formats.cases import AnyScenario
 from scenarios.formats.scenario import Scenario
-from scenarios.formats.trip import Trip
 from shields.arrays import Floats
 from shields.layer import CarBody, Observation
 from shields.perception.tracker import Tracker
@@ -19,7 +19,7 @@ _BLOCK = 200  # ticks for which the errors are drawn at once
 class Sensor:
     """Its errors depend on the scenario alone, so that every safety layer meets the same ones."""
 
-    def __init__(self, scenario: Scenario | Trip, ticks: int, body: CarBody) -> None:
+    def __init__(self, scenario: AnyScenario, ticks: int, body: CarBody) -> None:
         self._settings = settings = scenario.perception
         self._body, self._tracker = body, Tracker(settings.noise)
         self._is_exact = not (settings.noise or settings.dropout)

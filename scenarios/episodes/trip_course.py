@@ -5,12 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from carla_bridge import HeadlessSimulator
 from carla_bridge.simulator import TICK, Scene, Simulator, Snapshot
-from fmu_abstraction import cached_model
-from scenarios.episodes.courses import Guidance, Request
+from scenarios.episodes.courses import STUCK_AFTER, Guidance, Request, driven_trace
 from scenarios.episodes.path_follower import ANTICIPATION, PLANNED_BRAKING, CruiseControl
-from scenarios.formats.route import driven_route
+from scenarios.episodes.speed_keeper import model_of, vehicle_of
 from scenarios.formats.trace import Trace, within_reach
 from scenarios.formats.trip import Ending, Trip
 from scenarios.traffic.sumo.departure import LONGEST_TRIP, Car
@@ -18,25 +16,20 @@ from scenarios.traffic.sumo.process import SumoProcess
 from scenarios.traffic.sumo.way import SPACING, Way
 from scenarios.traffic.sumo.world import Report
 from shields.arrays import Floats
-from shields.errors import InputError, SimulationError
+from shields.errors import SimulationError
 from shields.guard.braking import braking_bound
 from shields.layer import MOVING_SPEED, Decision
-from shields.pedal_map import PedalMap
 
-STUCK_AFTER = 180.0
-"""A car that has stood for so many seconds is stuck, and its trip ends."""
 _BEFORE_LANE_END = 3  # points of the way
 _TOWN_SPEED = 5.0  # m/s
 
 
 class TripCourse:
     def __init__(self, trip: Trip, simulator: Simulator) -> None:
-        if not isinstance(simulator, HeadlessSimulator):
-            raise InputError(f"{trip.name}: SUMO's traffic needs the headless simulator")
         self._simulator, self.ticks = simulator, round(LONGEST_TRIP / TICK)
         self.body, self.wheelbase = simulator.body, simulator.wheelbase
-        model = cached_model(simulator.vehicle)
-        self._pedal_map, self._top_speed = PedalMap(model), model.top_speed
+        model, self._pedal_map = model_of(vehicle_of(simulator, trip.name))
+        self._top_speed = model.top_speed
         pull = self._pedal_map.acceleration(1.0, _TOWN_SPEED)
         self._sumo = SumoProcess.take()
         self._report: Report = self._sumo.ask(
@@ -52,7 +45,8 @@ class TripCourse:
         )
 
     def __del__(self) -> None:
-        self._release()
+        if sumo := getattr(self, "_sumo", None):
+            sumo.is_in_use = False
 
     def guide(self, state: Snapshot) -> Guidance:
         """The default driver keeps to the speed limit, and ignores everyone and every light."""
@@ -93,22 +87,18 @@ class TripCourse:
     def trace(self, rows: Floats, decisions: tuple[Decision, ...], states: list[Snapshot]) -> Trace:
         places = np.array([complex(state.x, state.y) for state in states])
         others = within_reach([state.road_users for state in states], places, decisions)
-        route = replace(driven_route(places, states[0].heading), length=self._length)
-        trace = Trace.of(rows, decisions, others, self.body, route, None)
+        trace = driven_trace(rows, decisions, states, self.body, others)
+        route = replace(trace.route, length=self._length)
         if len(states) > self.ticks:
             self._ending = "out of time"
         with suppress(SimulationError):  # what was driven is kept, even if SUMO has died
             trace = replace(trace, streets=self._sumo.ask("streets", route.points[::40] @ (1, 1j)))
-        return replace(trace, ending=self._ending)
+        return replace(trace, route=route, ending=self._ending)
 
     def _snapshot(self, car: Snapshot) -> Snapshot:
         x, y, heading, users, *_ = self._report.view
         motion = max(car.speed, 0.0), car.acceleration
         return Snapshot(car.time, x, y, heading, *motion, users.pedestrians, users.cars)
-
-    def _release(self) -> None:
-        if sumo := getattr(self, "_sumo", None):
-            sumo.is_in_use = False
 
 
 def _speeds_to_keep(limits: Floats) -> list[float]:

@@ -16,7 +16,7 @@ import numpy as np
 from carla_bridge.simulator import Simulator
 from scenarios.episodes.drivers import DriverMaker, find_driver
 from scenarios.episodes.layers import SafetyLayers
-from scenarios.episodes.loop import run_episode
+from scenarios.episodes.loop import body_in, run_episode
 from scenarios.evaluation.comparison import LISTED_FAILURES, Comparison, ReplayCommand
 from scenarios.evaluation.episode_log import EpisodeLog, Outcome
 from scenarios.evaluation.metrics import METRICS, collisions, measure
@@ -60,7 +60,7 @@ class _Campaign:
             for seed in seeds:
                 scenario, traces = self.source(seed), {}
                 for name in self.names:
-                    layer = self.layers.make(name, simulator.body)
+                    layer = self.layers.make(name, body_in(scenario, simulator))
                     traces[name] = run_episode(
                         scenario,
                         simulator,
@@ -160,7 +160,7 @@ def compare(
             }
         by_layer = dict(zip(unique, values, strict=True))
         comparison = Comparison(
-            source.title, seeds, delay, by_layer, replays, replay_command, verdicts
+            source.title, seeds, delay, by_layer, replays, replay_command, verdicts, source.cases
         )
         if on_complete:
             on_complete(comparison)

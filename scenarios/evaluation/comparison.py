@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from scenarios.evaluation.metrics import METRICS, collisions
+from scenarios.formats.cases import Cases, Label
 from scenarios.formats.trace import Trace
 from scenarios.suites.catalogue import NCAP_TITLE
 from scenarios.suites.ncap import CASES
@@ -31,6 +33,15 @@ class Comparison:
     replay_command: ReplayCommand
     verdicts: dict[str, dict[int, list[dict[str, Any]]]] = field(default_factory=dict)
     """By layer and seed, for the first failures: each collision with its cause."""
+    cases: Cases | None = None
+    """Of a standard's suite."""
+
+    def label(self, seed: int) -> Label | None:
+        return self.cases.label(seed % len(self.cases)) if self.cases else None
+
+    def name(self, seed: int) -> str:
+        label = self.label(seed)
+        return label.name if label else f"seed {seed}"
 
     def column(self, layer: str, metric: str) -> Floats:
         return self.values[layer][:, list(METRICS).index(metric)]
@@ -62,6 +73,7 @@ class Comparison:
             "failures": [
                 {
                     "seed": seed,
+                    **({"case": self.name(seed)} if self.cases else {}),
                     "replay": self.replay_command(layer, seed),
                     "verdicts": self.verdicts.get(layer, {}).get(seed, []),
                 }
@@ -75,7 +87,32 @@ class Comparison:
                 row = grid.setdefault(test.name, {})
                 row[str(speed)] = max(round(3.6 * float(impact), 1), row.get(str(speed), 0.0))
             summary["impact_speeds_kmh"] = grid
+        if self.cases:
+            summary["tests"] = self._tests(layer)
         return summary
+
+    @cached_property
+    def _labels(self) -> list[Label]:
+        return list(filter(None, map(self.label, self.seeds)))
+
+    def _tests(self, layer: str) -> dict[str, Any]:
+        """Each cell of a test's grid has the worst of its cases."""
+        tests: dict[str, Any] = {}
+        failed, speeds = set(self.failures(layer)), self.column(layer, "closing_speed").tolist()
+        for seed, label, speed in zip(self.seeds, self._labels, speeds, strict=True):
+            axes = dict(zip(("columns", "rows"), label.axes, strict=True))
+            test = tests.setdefault(
+                label.test, {"episodes": 0, "collisions": 0, **axes, "grid": {}}
+            )
+            row = test["grid"].setdefault(label.row, {})
+            cell = row.setdefault(
+                label.column, {"episodes": 0, "collisions": 0, "closing_speed_kmh": 0.0}
+            )
+            cell["closing_speed_kmh"] = max(cell["closing_speed_kmh"], round(3.6 * speed, 1))
+            for counts in (test, cell):
+                counts["episodes"] += 1
+                counts["collisions"] += seed in failed
+        return tests
 
 
 def _statistics(column: Floats) -> dict[str, Any]:

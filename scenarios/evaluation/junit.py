@@ -16,9 +16,13 @@ def junit_xml(comparison: Comparison) -> str:
             root, "testsuite", name=name, tests=str(count), failures=str(len(failed)), errors="0"
         )
         for seed, speed in zip(
-            comparison.seeds, comparison.column(layer, "impact_speed"), strict=True
+            comparison.seeds,
+            comparison.column(layer, "closing_speed" if comparison.cases else "impact_speed"),
+            strict=True,
         ):
-            case = ElementTree.SubElement(suite, "testcase", classname=name, name=f"seed {seed}")
+            case = ElementTree.SubElement(
+                suite, "testcase", classname=name, name=_legal(comparison.name(seed))
+            )
             if seed in failed:
                 message = f"collision at {speed:.2f} m/s" if speed else "collision with a car"
                 failure = ElementTree.SubElement(case, "failure", message=message)

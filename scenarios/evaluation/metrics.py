@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from carla_bridge.simulator import TICK
-from scenarios.episodes.collisions import contacts, find_collisions
+from scenarios.episodes.collisions import closing_speed, contacts, find_collisions
 from scenarios.formats.trace import Trace
 from shields.arrays import Floats
 from shields.driving.games.shield import NO_STRATEGY
@@ -53,6 +53,7 @@ METRICS = {
     "mean_speed": Metric("Mean speed", "m/s", 2),
     "duration_s": Metric("Duration", "s", 1),
     "stuck": Metric("Stuck", "", 2),
+    "closing_speed": Metric("Closing speed at impact", "m/s", 2),
 }
 
 
@@ -93,6 +94,7 @@ def measure(trace: Trace) -> dict[str, float | None]:
         "mean_speed": _mean(trace["speed"]),
         "duration_s": float(trace["t"][-1]),
         "stuck": int(trace.ending == "stuck"),
+        "closing_speed": max((closing_speed(trace, each) for each in found), default=0.0),
     }
 
 

@@ -13,6 +13,7 @@ _ONLY_IF_ANY = (
     "guard_share",
     "hit_by_others",
     "stuck",
+    "closing_speed",
 )
 
 
@@ -54,6 +55,16 @@ def impact_grids(results: dict[str, Any]) -> dict[str, list[list[str]]]:
                 for name, row in tests.items()
             ]
     return grids
+
+
+def tests_table(results: dict[str, Any]) -> list[list[str]]:
+    """A header, and for each test of a standard's suite its collisions under each layer."""
+    tests = [result.get("tests", {}) for result in results.values()]
+    rows = [
+        [name, str(test["episodes"]), *(str(each[name]["collisions"]) for each in tests)]
+        for name, test in tests[0].items()
+    ]
+    return [["Test", "Cases", *results], *rows] if rows else []
 
 
 def shadow_table(summary: dict[str, Any]) -> list[list[str]]:

@@ -6,8 +6,9 @@ from fmu_abstraction import Validation
 from scenarios.episodes.layers import SafetyLayers
 from scenarios.evaluation.comparison import Comparison
 from scenarios.evaluation.shadow import ShadowResult
-from scenarios.evaluation.table import comparison_rows, impact_grids, shadow_table
+from scenarios.evaluation.table import comparison_rows, impact_grids, shadow_table, tests_table
 from scenarios.report.figures import shield_map, validation_figure
+from scenarios.report.grids import impact_maps
 from scenarios.report.replay import replay_data, shadow_replay_data
 from shields.driving.assembly import model_of
 
@@ -27,13 +28,15 @@ def render_report(
     shown = [each for each in (beside, comparison) if each]
     results = [each.summary()["results"] for each in shown]
     return _template("report.html").render(
-        episode_label="Seed",
+        episode_label="Case" if comparison.cases else "Seed",
         title=" and ".join(each.title for each in shown),
         tables=[
             (each, result, comparison_rows(result))
             for each, result in zip(shown, results, strict=True)
         ],
         grids=impact_grids(results[-1]),
+        tests=tests_table(results[-1]),
+        impact_maps=impact_maps(results[-1]),
         replays=[
             episode for each in shown for episode in replay_data(each, is_titled=bool(beside))
         ],

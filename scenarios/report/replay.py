@@ -21,7 +21,8 @@ _CURVES = ("t", "x", "y", "heading", "speed", "requested_pedal", "applied_pedal"
 def replay_data(comparison: Comparison, is_titled: bool = False) -> list[dict[str, Any]]:
     return [
         {
-            "seed": f"{comparison.title}, {seed}" if is_titled else str(seed),
+            "seed": f"{comparison.title}, " * is_titled
+            + (comparison.name(seed) if comparison.cases else str(seed)),
             "runs": [_run(layer, trace) for layer, trace in traces.items()],
         }
         for seed, traces in comparison.replays.items()

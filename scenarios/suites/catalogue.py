@@ -1,13 +1,19 @@
 """Finds scenarios by a built-in name, a file or a folder of files."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
+from scenarios.formats.cases import AnyScenario, Cases
+from scenarios.formats.openscenario.document import xosc_files
+from scenarios.formats.openscenario.variations import StoryboardCases
 from scenarios.formats.scenario import Perception, Scenario
 from scenarios.formats.trip import Trip, read_config
+from scenarios.suites import r157
 from scenarios.suites.junctions import crossing, crosswalk
 from scenarios.suites.ncap import CASES, ncap
 from scenarios.suites.street import DANGEROUS, ORDINARY, street
@@ -24,6 +30,7 @@ _DRAWN: dict[str, tuple[str, Callable[[int], Scenario]]] = {
     "crossing": ("Uncontrolled crossing", crossing),
     "crosswalk": ("Crosswalk", crosswalk),
 }
+_BUILT_IN = (*_DRAWN, "ncap", "r157", "city")
 NCAP_TITLE = "Euro NCAP pedestrian tests (no official rating)"
 
 
@@ -32,15 +39,17 @@ class ScenarioSource:
     """Call it with a seed to get a scenario. In a suite, the seed counts its scenarios from 0."""
 
     title: str
-    make: Callable[[int], Scenario | Trip]
+    make: Callable[[int], AnyScenario]
     size: int | None = None
     """How many different scenarios it has; None if they are drawn without end."""
     files: tuple[Path, ...] = ()
     perception: dict[str, float] = field(default_factory=dict)
     inputs: tuple[Path, ...] = ()
     """The files that its scenarios refer to."""
+    cases: Cases | None = None
+    """Of a standard's suite."""
 
-    def __call__(self, seed: int) -> Scenario | Trip:
+    def __call__(self, seed: int) -> AnyScenario:
         scenario = self.make(seed % self.size if self.size else seed)
         if not (self.perception or scenario.perception.noise or scenario.perception.dropout):
             return scenario
@@ -48,6 +57,13 @@ class ScenarioSource:
         return scenario.model_copy(
             update={"perception": scenario.perception.model_copy(update=changes)}
         )
+
+    def seeds(self, first: int, count: int) -> Sequence[int]:
+        """From `first` on. Of a standard's suite with more cases, it seeds a sample instead."""
+        if not self.cases or count >= len(self.cases):
+            return range(first, first + count)
+        sample = np.random.default_rng(first).choice(len(self.cases), count, replace=False)
+        return sorted(sample.tolist())
 
     def perceived(
         self, noise: float | None = None, dropout: float | None = None
@@ -58,8 +74,35 @@ class ScenarioSource:
         return replace(self, perception=self.perception | given)
 
 
-def find_scenario(name_or_path: str, body: CarBody | None = None) -> ScenarioSource:
-    """`body` is the car's, for which `ncap` places its impact points."""
+def find_scenario(
+    name_or_path: str,
+    body: CarBody | None = None,
+    *,
+    parameters: Mapping[str, str] | None = None,
+    ego: str | None = None,
+) -> ScenarioSource:
+    """`body` is the car's, for which `ncap` places its impact points.
+
+    For OpenSCENARIO files, `parameters` replace the files' values, and `ego` names our car.
+    """
+    if is_openscenario(name_or_path):
+        path = Path(name_or_path)
+        cases = StoryboardCases(
+            path, {name: str(value) for name, value in (parameters or {}).items()}, ego
+        )
+        inputs = tuple(
+            dict.fromkeys(file for each in cases.variations for file in (each.source, each.file))
+        )
+        return ScenarioSource(
+            path.resolve().stem, cases.case, len(cases), inputs=inputs, cases=cases
+        )
+    if parameters or ego:
+        raise InputError(
+            f"--param and --ego are for OpenSCENARIO files, and '{name_or_path}' is none"
+        )
+    if name_or_path == "r157":
+        grids = r157.Grids()
+        return ScenarioSource(r157.TITLE, grids.case, len(grids), cases=grids)
     if name_or_path in _DRAWN:
         return ScenarioSource(*_DRAWN[name_or_path])
     if name_or_path == "ncap":
@@ -70,7 +113,7 @@ def find_scenario(name_or_path: str, body: CarBody | None = None) -> ScenarioSou
     if is_plain_word and not os.path.lexists(name_or_path):
         raise InputError(
             f"scenario '{name_or_path}' is neither a file nor built in; "
-            + suggest(name_or_path, [*_DRAWN, "ncap", "city"])
+            + suggest(name_or_path, _BUILT_IN)
         )
     path = Path(name_or_path)
     if path.name.lower().endswith((".sumocfg", ".sumo.cfg")):
@@ -80,8 +123,15 @@ def find_scenario(name_or_path: str, body: CarBody | None = None) -> ScenarioSou
         return single(Scenario.load(name_or_path))
     files = tuple(sorted(path.absolute().glob("*.toml")))
     if not files:
-        raise InputError(f"{path}: is a folder with no scenario file (*.toml)")
+        raise InputError(f"{path}: is a folder with no scenario file (*.toml or *.xosc)")
     return ScenarioSource(path.resolve().name, partial(_load, files), len(files), files)
+
+
+def is_openscenario(name_or_path: str) -> bool:
+    path = Path(name_or_path)
+    if name_or_path in _BUILT_IN or not os.path.isdir(path):  # noqa: PTH112
+        return path.suffix.lower() == ".xosc"
+    return not any(path.glob("*.toml")) and bool(xosc_files(path, "**/*"))
 
 
 def single(scenario: Scenario) -> ScenarioSource:

@@ -10,6 +10,7 @@ from typing import Any
 
 from shields.arrays import Progress, no_progress
 from shields.baselines.aeb import EmergencyBrake, GradedBrake
+from shields.baselines.reference_drivers import CarefulDriver, FuzzyDriver
 from shields.baselines.rss import RssLayer, import_rss
 from shields.baselines.yardsticks import BrakeAtFirstSight, Unprotected
 from shields.car_model import CarModel
@@ -49,8 +50,11 @@ LAYER_NAMES = (
     "rss",
     "graded-aeb",
     "brake",
+    "careful",
+    "fsm",
 )
 _EMERGENCY_BRAKES = {"aeb": EmergencyBrake, "graded-aeb": GradedBrake}
+_REFERENCE_DRIVERS = {"careful": CarefulDriver, "fsm": FuzzyDriver}
 MODELS = {"shield": ShieldSettings(), "random-walk": RANDOM_WALK}
 
 
@@ -227,6 +231,8 @@ class LayerFactory:
             )
         if name == "rss":
             return RssLayer(self.car, body, self._delay)
+        if name in _REFERENCE_DRIVERS:
+            return _REFERENCE_DRIVERS[name](self.car, self._pedal_map, body, self._delay)
         if name in _EMERGENCY_BRAKES:
             return _EMERGENCY_BRAKES[name](body, delay=self._delay)
         if model is None:

@@ -1,0 +1,145 @@
+"""An OpenSCENARIO case. The FMU gives our car's speed, and it keeps to the file's line."""
+
+import cmath
+import math
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from carla_bridge.simulator import Simulator, Snapshot
+from scenarios.episodes.courses import STUCK_AFTER, Guidance, Request, driven_trace, path_length
+from scenarios.episodes.speed_keeper import SpeedKeeper, vehicle_of
+from scenarios.formats.opendrive.lane_line import LaneLine
+from scenarios.formats.opendrive.streets import streets_near
+from scenarios.formats.openscenario.variations import StoryboardCase
+from scenarios.formats.trace import Trace
+from scenarios.formats.trip import Ending
+from scenarios.traffic.openscenario.entity import Pose
+from scenarios.traffic.openscenario.storyboard import Storyboard
+from shields.arrays import Floats
+from shields.layer import MOVING_SPEED, TICK, CarBody, Decision, Road
+
+_SPACING, _SPARE = 0.5, 100.0  # m between the path's points; m that it is planned in advance
+_AIM, _AIM_TIME = 4.0, 0.6  # m and s ahead, to steer back to the path
+_LEVEL = 0.005  # rad
+
+
+class StoryboardCourse:
+    """In reverse, the car is shown as one that drives forwards the other way."""
+
+    def __init__(self, case: StoryboardCase, simulator: Simulator) -> None:
+        self._vehicle, self._board = vehicle_of(simulator, case.name), Storyboard(case)
+        self._ego = ego = self._board.stage.ego
+        self.body, self.wheelbase = CarBody(ego.role.length, ego.role.width), simulator.wheelbase
+        self.ticks = round(self._board.longest / TICK) + 1
+        self._driver = SpeedKeeper(self._vehicle, abs(ego.wish))
+        self._vehicle.start(abs(ego.speed))
+        self._car = self._vehicle.drive(0.0, steps=0)
+        self._plan: tuple[object, ...] = ()
+        self._is_steered, self._steering, self._moved_at = False, 0.0, 0.0
+        self._ending: Ending | None = None
+        self.first = self._snapshot()
+
+    def guide(self, state: Snapshot) -> Guidance:
+        ego, length = self._ego, path_length(state.speed)
+        plan = (ego.line, ego.offset, ego.coming_offset, ego.facing)
+        if plan != self._plan or ego.station + length > self._until:
+            self._plan = plan
+            self._lay_path(length + _SPARE)
+        first = int((ego.station - self._from) / _SPACING)
+        ahead = slice(max(first, 0), first + int(length / _SPACING))
+        road = Road(self._kerbs[0][ahead], self._kerbs[1][ahead]) if self._kerbs else None
+        path, slope = self._path[ahead], self._tilted(self._slopes[ahead.start])
+        x, y = path[int((_AIM + _AIM_TIME * state.speed) / _SPACING)].tolist()
+        aim = complex(x - state.x, y - state.y) * cmath.rect(1, -state.heading)
+        self._steering = math.atan2(2 * self.wheelbase * aim.imag, abs(aim) ** 2)
+        pedal = self._driver.pedal(state.speed, abs(ego.wish), slope)
+        return Guidance(
+            path, road, ego.travelled, Request(pedal, self._steering, not self._is_steered), slope
+        )
+
+    def step(self, pedal: float, steering: float) -> Snapshot | None:
+        """Once a driver steers, the FMU says where the car goes."""
+        board, ego = self._board, self._ego
+        is_stuck = board.stage.time - self._moved_at >= STUCK_AFTER
+        if board.is_over or is_stuck:
+            self._ending = None if board.is_over else "stuck"
+            return None
+        self._driver.learn(pedal)
+        self._is_steered |= steering != self._steering
+        before = self._car
+        car = self._car = self._vehicle.drive(pedal, steering * self._is_steered)
+        steered = None
+        if self._is_steered:
+            turn = car.heading - before.heading
+            move = complex(car.x - before.x, car.y - before.y) * cmath.rect(
+                1, ego.course - before.heading
+            )
+            steered = Pose(
+                ego.centre + move - ego.role.centre * cmath.rect(1, ego.heading + turn),
+                ego.heading + turn,
+            )
+        if car.speed > MOVING_SPEED or not ego.wish:
+            self._moved_at = board.stage.time
+        board.advance(max(car.speed, 0.0), max(car.distance - before.distance, 0.0), steered)
+        return self._snapshot()
+
+    def trace(self, rows: Floats, decisions: tuple[Decision, ...], states: list[Snapshot]) -> Trace:
+        trace = driven_trace(rows, decisions, states, self.body)
+        streets = streets_near(self._board.stage.network, trace.route.points)
+        return replace(trace, streets=streets, ending=self._ending)
+
+    def _lay_path(self, length: float) -> None:
+        """That of the box's centre, which lies ahead of the reference point."""
+        ego, line = self._ego, self._ego.line
+        ahead = np.arange(-1, length / _SPACING) * _SPACING
+        self._from, self._until, stations = (
+            ego.station - _SPACING,
+            ego.station + length - 1,
+            ego.station + ahead,
+        )
+        offsets = np.full(len(ahead), ego.offset)
+        if ego.coming_offset:
+            offsets[2:] = list(map(ego.coming_offset, ahead[2:].tolist()))
+            offsets[0] = 2 * offsets[1] - offsets[2]
+        points, courses = line.sample(stations, offsets)
+        headings = courses + np.arctan(np.gradient(offsets, _SPACING)) + math.pi * (ego.gear < 0)
+        if ego.facing:
+            headings = np.array(list(map(ego.facing, stations.tolist())))
+        centres = points + ego.role.centre * np.exp(1j * headings)
+        self._path, self._slopes = np.column_stack([centres.real, centres.imag]), [0.0] * len(ahead)
+        self._kerbs: tuple[Floats, ...] = ()
+        if isinstance(line, LaneLine):
+            rows = np.searchsorted(line.stations, stations).clip(max=len(line.stations) - 1)
+            self._kerbs = (
+                (line.left_kerbs[rows] - offsets).clip(min=0),
+                (line.right_kerbs[rows] + offsets).clip(min=0),
+            )
+            self._slopes = line.slopes[rows].tolist()
+
+    def _tilted(self, slope: float) -> float:
+        """The slope that the car feels."""
+        if set_slope := getattr(self._vehicle, "set_slope", None):
+            set_slope(slope)
+            return slope
+        if abs(slope) > _LEVEL:
+            warnings.warn(
+                "the road has a slope, but your FMU drives as on level ground", stacklevel=1
+            )
+        return 0.0
+
+    def _snapshot(self) -> Snapshot:
+        ego, users = self._ego, self._board.road_users()
+        centre, time = ego.centre, self._board.stage.time
+        speed, acceleration = max(self._car.speed, 0.0), self._car.acceleration
+        return Snapshot(
+            time,
+            centre.real,
+            centre.imag,
+            ego.course,
+            speed,
+            acceleration,
+            users.pedestrians,
+            users.cars,
+        )

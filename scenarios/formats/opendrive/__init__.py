@@ -1,0 +1,1 @@
+"""OpenDRIVE roads: their geometry, their lanes, and the ways through them."""

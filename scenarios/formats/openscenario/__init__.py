@@ -1,0 +1,1 @@
+"""OpenSCENARIO XML files: their parameters, catalogs and variations."""

@@ -1,0 +1,1 @@
+"""Plays an OpenSCENARIO storyboard, which reacts to our car."""
