@@ -22,6 +22,7 @@ from shields.layer import MOVING_SPEED, TICK, CarBody, Decision, Road
 
 _SPACING, _SPARE = 0.5, 100.0  # m between the path's points; m that it is planned in advance
 _AIM, _AIM_TIME = 4.0, 0.6  # m and s ahead, to steer back to the path
+_HELD_BACK, _PATIENCE = 0.5, 30.0  # m/s below the file's speed, and for how many seconds
 _LEVEL = 0.005  # rad
 
 
@@ -37,7 +38,7 @@ class StoryboardCourse:
         self._vehicle.start(abs(ego.speed))
         self._car = self._vehicle.drive(0.0, steps=0)
         self._plan: tuple[object, ...] = ()
-        self._is_steered, self._steering, self._moved_at = False, 0.0, 0.0
+        self._is_steered, self._steering, self._moved_at, self._free_at = False, 0.0, 0.0, 0.0
         self._ending: Ending | None = None
         self.first = self._snapshot()
 
@@ -62,9 +63,7 @@ class StoryboardCourse:
     def step(self, pedal: float, steering: float) -> Snapshot | None:
         """Once a driver steers, the FMU says where the car goes."""
         board, ego = self._board, self._ego
-        is_stuck = board.stage.time - self._moved_at >= STUCK_AFTER
-        if board.is_over or is_stuck:
-            self._ending = None if board.is_over else "stuck"
+        if board.is_over or self._has_ended_early():
             return None
         self._driver.learn(pedal)
         self._is_steered |= steering != self._steering
@@ -80,8 +79,6 @@ class StoryboardCourse:
                 ego.centre + move - ego.role.centre * cmath.rect(1, ego.heading + turn),
                 ego.heading + turn,
             )
-        if car.speed > MOVING_SPEED or not ego.wish:
-            self._moved_at = board.stage.time
         board.advance(max(car.speed, 0.0), max(car.distance - before.distance, 0.0), steered)
         return self._snapshot()
 
@@ -89,6 +86,21 @@ class StoryboardCourse:
         trace = driven_trace(rows, decisions, states, self.body)
         streets = streets_near(self._board.stage.network, trace.route.points)
         return replace(trace, streets=streets, ending=self._ending)
+
+    def _has_ended_early(self) -> bool:
+        """A stop trigger may wait for what a safety layer prevents, which is no fault."""
+        board, time = self._board, self._board.stage.time
+        if self._car.speed > MOVING_SPEED or not self._ego.wish:
+            self._moved_at = time
+        if self._car.speed > abs(self._ego.wish) - _HELD_BACK:
+            self._free_at = time
+        if time - self._moved_at >= STUCK_AFTER:
+            self._ending = "stuck"
+        elif time - self._free_at >= _PATIENCE and (board.is_played_out or time >= board.longest):
+            self._ending = "held back"
+        elif time >= board.longest:
+            raise board.endless()
+        return bool(self._ending)
 
     def _lay_path(self, length: float) -> None:
         """That of the box's centre, which lies ahead of the reference point."""

@@ -77,7 +77,7 @@ class Trace:
     """As the episode judged them."""
     streets: tuple[Street, ...] = ()
     ending: Ending | None = None
-    """Of a trip through SUMO."""
+    """Of a trip through SUMO, or of a storyboard whose stop trigger did not fire."""
 
     @classmethod
     def of(

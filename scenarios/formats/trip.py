@@ -11,7 +11,7 @@ from shields.road_users import BoxKind
 from shields.storage.documents import Section
 from shields.storage.files import StrPath, read_text
 
-Ending = Literal["arrived", "stuck", "out of time", "missed its lane"]
+Ending = Literal["arrived", "stuck", "out of time", "missed its lane", "held back"]
 
 _CLASSES: dict[BoxKind, tuple[str, ...]] = {
     "cyclist": ("bicycle", "scooter", "wheelchair", "pedestrian"),

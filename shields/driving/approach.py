@@ -5,8 +5,8 @@ import math
 from shields.arrays import Floats
 from shields.driving.comfort import Comfort
 from shields.guard.assumptions import Assumptions
-from shields.guard.check import Ego, Other, clearance, time_to_cover
-from shields.guard.scene import Scene, describe, in_path_frame
+from shields.guard.check import Ego, Other, clearance, gap_now, time_to_cover
+from shields.guard.scene import other_in
 from shields.kernels import kernel
 from shields.records import Record
 
@@ -14,12 +14,13 @@ CRAWLING = 0.3
 """Below this speed, in m/s, a car that has arrived is held."""
 _ARRIVED = 0.6  # m short of its stopping place; twice that keeps a standing car from moving up
 _WALKING_AWAY = 0.3  # m/s
+_SPARE = 1.1  # braking is this much firmer than it just needs to be
 _LEAD_BRAKING = 1.0  # m/s²; less may be the sensor's noise
 
 
 @kernel
 def gentlest_limit(
-    scene: Scene,
+    others: Floats,
     clearances: Floats,
     numbers: tuple[float, ...],
     horizon: float,
@@ -30,21 +31,23 @@ def gentlest_limit(
     ego, assume, comfort = Ego(*numbers), records[0][0], records[1][0]
     limit, strictest, has_arrived = math.inf, -1, False
     for row in range(len(clearances)):
-        other = describe(scene, row, ego, assume)
+        other = other_in(others, row)
         if other.near > horizon:
             continue
         spare_stop = clearances[row]
-        if is_at_the_side(other, comfort) and other.far >= 0:
+        if is_at_the_side(other, assume) and other.far >= 0:
             spare_stop = clearance(ego, other, assume)
         if spare_stop == math.inf:
-            if not other.is_person and _may_not_yield(ego, other, comfort):
-                allowed = max(
-                    _follow(ego, other, 0.0, assume, comfort)[0], -comfort.approach_braking
-                )
+            if not other.is_person:
+                allowed = _giving_way(ego, other, assume, comfort)
                 if allowed < limit:
                     limit, strictest = allowed, row
             continue
-        lead_braking = -in_path_frame(scene, row, scene[3]).real
+        if _must_give_way(other):
+            spare_stop = (
+                other.meets - ego.half_length - assume.stopping_margin - ego.stopping_distance
+            )
+        lead_braking = -other.along_acceleration
         allowed, spare = _follow(
             ego, other, lead_braking if lead_braking > _LEAD_BRAKING else 0.0, assume, comfort
         )
@@ -64,27 +67,50 @@ def gentlest_limit(
 
 
 @kernel
-def is_at_the_side(other: Other, comfort: Comfort) -> bool:
+def is_at_the_side(other: Other, assume: Assumptions) -> bool:
     """Whether a person is too close to the path to be passed."""
-    gap = other.gap - max(other.approach, 0.0) * other.age
-    return other.is_person and other.approach > -_WALKING_AWAY and gap <= comfort.pedestrian_margin
+    is_close = gap_now(other) <= assume.edging_margin
+    return other.is_person and other.approach > -_WALKING_AWAY and is_close
 
 
 @kernel
-def _may_not_yield(ego: Ego, other: Other, comfort: Comfort) -> bool:
-    """Whether a vehicle crosses on a collision course, and is late to brake and not doing so."""
-    if other.lasting_approach <= abs(other.along_speed) / 2 or other.near < ego.half_length:
-        return False
-    gap = max(other.gap - other.approach * other.age, 1e-9)
-    enters, closing = gap / other.approach, max(ego.speed - other.along_speed, 1e-9)
+def _giving_way(ego: Ego, other: Other, assume: Assumptions, comfort: Comfort) -> float:
+    """The highest acceleration before a vehicle that crosses or cuts in, but is not yet committed.
+
+    It counts if it is on a collision course and not braking, and it is getting late for either.
+    """
+    is_oncoming = other.lasting_approach <= -other.along_speed / 2
+    if other.lasting_approach <= 0 or is_oncoming or other.near < ego.half_length:
+        return math.inf
+    gap, distance = max(gap_now(other), 1e-9), other.near - ego.half_length
+    enters, leaves = gap / other.lasting_approach, other.way_out / other.approach
+    closing = max(ego.speed - other.along_speed, 1e-9)
     # A car that pulls away may be there much sooner than its speed says.
     pulling = (ego.peak_speed - ego.speed) / ego.reaction_time
-    we_arrive = time_to_cover(other.near - ego.half_length, closing, pulling)
-    we_leave = (other.far + ego.half_length) / closing
-    is_on_course = enters < we_leave and we_arrive < other.way_out / other.approach
-    needs = other.approach / (2 * enters)
-    is_late = needs > comfort.late_yielding or enters < comfort.yielding_time
-    return is_on_course and is_late and needs > -2 * other.approach_acceleration
+    we_arrive, we_leave = (
+        time_to_cover(distance, closing, pulling),
+        (other.far + ego.half_length) / closing,
+    )
+    is_on_course = enters < we_leave and we_arrive < leaves
+    waiting = min(leaves, 2 * distance / closing)
+    they_need, we_need = (
+        other.approach / (2 * enters),
+        2 * (closing * waiting - distance) / waiting**2,
+    )
+    is_late = max(they_need, we_need) > comfort.late_yielding
+    is_late |= min(enters, we_arrive) < comfort.yielding_time
+    if not (is_on_course and is_late and they_need > -2 * other.approach_acceleration):
+        return math.inf
+    firmest = min(max(comfort.approach_braking, _SPARE * we_need), comfort.hardest_braking)
+    if other.lasting_approach <= comfort.sway and enters >= comfort.yielding_time:
+        firmest = comfort.approach_braking / 2  # they may only be swaying in their lane
+    return max(_follow(ego, other, 0.0, assume, comfort)[0], -firmest)
+
+
+@kernel
+def _must_give_way(other: Other) -> bool:
+    """Oncoming traffic sweeps its whole strip in the end, so the car must wait short of that."""
+    return other.has_priority and other.along_speed < 0 and other.meets > -math.inf
 
 
 @kernel
@@ -121,11 +147,13 @@ def _follow(
     )
     gentle, closing = min(comfort.approach_braking, hardest / 2), max(speed - lead, 0.0)
     towards = max(-other.along_speed, 0.0) * (ego.stopping_time + other.age)
-    gap = max(other.near - towards, other.meets) - ego.half_length
-    gap -= comfort.pedestrian_gap if other.is_person else comfort.standing_gap
+    gap = other.meets if _must_give_way(other) else max(other.near - towards, other.meets)
+    gap -= ego.half_length + (comfort.pedestrian_gap if other.is_person else comfort.standing_gap)
     time_gap, softer = reaction + comfort.time_gap, 1 / gentle - 1 / hardest
     emergency = max(speed**2 / (2 * hardest) - lead**2 / (2 * assume.vehicle_braking), 0.0)
     spare = gap - speed * time_gap - emergency - closing**2 * softer / 2
+    if not other.is_person and -comfort.walking_pace < other.along_speed < -abs(other.approach):
+        spare += other.along_speed * comfort.backing_time
     shrinking = speed - lead + lead_braking * (lead / assume.vehicle_braking + closing * softer)
     allowed = (comfort.urgency * spare - shrinking) / (
         time_gap + speed / hardest + closing * softer
@@ -137,4 +165,4 @@ def _follow(
     needed = closing**2 / (2 * room) + lead_braking
     if lead_braking > 0 and closing * lead < 2 * room * lead_braking:  # it stands before we meet it
         needed = speed**2 / (2 * room + lead**2 / lead_braking)
-    return max(allowed, -max(needed, 1.1 * gentle)), spare
+    return max(allowed, -max(needed, _SPARE * gentle)), spare

@@ -19,14 +19,14 @@ class Comfort:
     """Behind a vehicle that stands."""
     pedestrian_gap: float = 0.6
     """Before a person who stands."""
-    pedestrian_margin: float = 0.35
-    """A person who is this close to the side of the path is waited for, unless they are leaving."""
     time_gap: float = 0.3
     """What is kept to anyone ahead, beyond the guard's own distance."""
     late_yielding: float = 1.5
     yielding_time: float = 2.0
-    """Cross traffic that is not braking is slowed for once it would have to brake this hard, or is
-    this close to the path."""
+    """A vehicle on a collision course that is not braking is slowed for once it or we would have
+    to brake this hard, or would be where the paths meet within this time."""
+    backing_time: float = 5.0
+    """A vehicle that backs towards us is left room to go on for so long."""
     urgency: float = 0.7
     """The share of the spare distance that the car may use up in a second."""
 
@@ -40,6 +40,6 @@ class Comfort:
     noticing_time: float = 0.3
     """A tracker notices a start this late. So at walking pace, uncertainty counts as a speed."""
     sway: float = 0.4
-    """A usual speed towards the path up to this is the sway of someone who walks along it."""
+    """A usual speed towards the path up to this is the sway of someone who goes along it."""
     setting_off: float = 1.1
     """Someone whose acceleration will soon give them this speed towards it is not swaying."""

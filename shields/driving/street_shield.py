@@ -115,11 +115,11 @@ class StreetShield:
         choice = min(choice, self._approach(seen, scene, check, ego), key=_PEDAL)
         # On weaker brakes or downhill, a stop is as long as that of a faster car in the model.
         stretch = math.sqrt(max(self._braking / ego.deceleration, 1.0))
-        if risks := self._wariness.assess(seen, scene, ego, stretch, self._records):
+        if risks := self._wariness.assess(seen, scene, check.others, ego, stretch, self._records):
             choice = min(choice, self._wary_choice(seen, risks, wanted), key=_PEDAL)
         # A lower pedal shortens the stop, but may no longer get the car past someone in time.
         if choice.pedal < wanted and (check.fails or check.is_passing):
-            check = guard.check(scene, guard.ego(seen, choice.pedal))
+            check = guard.check_again(check, guard.ego(seen, choice.pedal))
         if check.fails:
             where = "in" if prints[check.nearest, INNER] <= ego.half_width else "committed to"
             reason = f"braking fully for {{}}, who is {where} the path and within a stop's distance"
@@ -128,7 +128,9 @@ class StreetShield:
 
     def _approach(self, seen: Observation, scene: Scene, check: Check, ego: Ego) -> _Choice:
         horizon = min(_horizon(seen, ego), self._guard.reach)
-        limit, row, holds = gentlest_limit(scene, check.clearances, ego[:], horizon, self._records)
+        limit, row, holds = gentlest_limit(
+            check.others, check.clearances, ego[:], horizon, self._records
+        )
         if row < 0:
             return _Choice(math.inf)
         if holds:
@@ -149,9 +151,8 @@ class StreetShield:
         pedal, user = self._wariness.highest_safe_pedal(risks, level, gentlest)
         if user < 0:
             return _Choice(wanted)
-        if risks.harmless_speed > max(
-            speed - CRAWLING, CRAWLING
-        ):  # the tables would inch past someone who waits
+        # The tables would inch past someone who waits.
+        if risks.harmless_speed > max(speed - CRAWLING, CRAWLING):
             catching_up = (risks.harmless_speed - speed) / _SETTLING_TIME
             pedal = max(pedal, min(pedal_map.pedal(catching_up, speed), level))
         if speed < MOVING_SPEED and pedal < _FEATHER:

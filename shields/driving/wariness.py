@@ -7,7 +7,7 @@ import numpy as np
 from shields.arrays import Flags, Floats, Ints
 from shields.driving.approach import is_at_the_side
 from shields.guard.check import Ego, has_committed, time_to_cover
-from shields.guard.scene import Scene, describe, in_path_frame
+from shields.guard.scene import Scene, in_path_frame, other_in
 from shields.kernels import kernel
 from shields.layer import Observation
 from shields.pedestrian.budget import RiskAccount
@@ -67,6 +67,7 @@ class Wariness:
         self,
         seen: Observation,
         scene: Scene,
+        others: Floats,
         ego: Ego,
         stretch: float,
         records: tuple[Record, Record],
@@ -74,7 +75,7 @@ class Wariness:
         """None if nobody is watched. The car is looked up at `stretch` times its speed."""
         kerbs = kerb_distances(seen, scene[0], scene[2])
         places, users, kinds, is_urgent, harmless = _places_to_watch(
-            scene, kerbs, ego[:], self._clearance, records
+            scene, others, kerbs, ego[:], self._clearance, records
         )
         if not len(users):
             return None
@@ -151,6 +152,7 @@ def _report(
 @kernel
 def _places_to_watch(
     scene: Scene,
+    others: Floats,
     kerbs: Floats,
     numbers: tuple[float, ...],
     clearance: tuple[float, float],
@@ -175,7 +177,7 @@ def _places_to_watch(
         passing_time = (prints[row, FAR] + slack + ego.half_length) / max(
             ego.speed - prints[row, ALONG_SPEED], 1.0
         )
-        other = describe(scene, row, ego, assume)
+        other = other_in(others, row)
         usual = approach + prints[row, SIDE] * in_path_frame(scene, row, unusual).imag
         soon = approach + assume.dart_time * other.approach_acceleration
         coming = soon if soon > comfort.setting_off else 0.0
@@ -191,8 +193,8 @@ def _places_to_watch(
             is_committed[user] |= other.gap <= assume.path_error + fastest**2 / (
                 2 * assume.pedestrian_stopping
             )
-            is_committed[user] |= is_at_the_side(other, comfort) and fastest > comfort.sway / 2
-        if closest < nearest or is_committed[user] or is_at_the_side(other, comfort):
+            is_committed[user] |= is_at_the_side(other, assume) and fastest > comfort.sway / 2
+        if closest < nearest or is_committed[user] or is_at_the_side(other, assume):
             watched[count] = (
                 float(user),
                 along,

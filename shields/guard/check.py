@@ -53,6 +53,7 @@ class Other(NamedTuple):
     """Where our path first touches the ground on the course of a crossing vehicle, or −∞."""
     lasting_approach: float
     """The part of `approach` that is not only the effect of a bend in their lane or ours."""
+    along_acceleration: float = 0.0
 
 
 @kernel
@@ -64,7 +65,7 @@ def is_threat(other: Other, assume: Assumptions) -> bool:
 @kernel
 def has_committed(other: Other, assume: Assumptions) -> bool:
     """Whether they are in our path, or can no longer be expected to stop short of it."""
-    approach, gap = max(other.lasting_approach, 0.0), _gap_now(other)
+    approach, gap = max(other.lasting_approach, 0.0), gap_now(other)
     notice = assume.priority_time * other.has_priority
     if not other.is_person:
         stopping = max(assume.drift_stopping, assume.cross_traffic_stopping * _sine(other))
@@ -103,7 +104,7 @@ def clearance(ego: Ego, other: Other, assume: Assumptions) -> float:
         towards = _travel(-other.along_speed, push, time, math.inf)
         return max(ahead - towards, before_their_way) - ours
     # It brakes harder than we can, so we are closest either as it enters our path or at the end.
-    enters = _time_to_enter(other, assume)
+    enters = time_to_enter(other, assume)
     at_entry = _braking_travel(other.along_speed, assume.vehicle_braking, enters) - min(
         ours, ego.peak_speed * enters
     )
@@ -130,17 +131,17 @@ def passes_first(ego: Ego, other: Other, assume: Assumptions) -> bool:
         else assume.vehicle_acceleration * math.sqrt(1 - _sine(other) ** 2)
     )
     passes = time_to_cover(far + ego.half_length, closing, ego.acceleration - hurry)
-    return passes < _time_to_enter(other, assume)
+    return passes < time_to_enter(other, assume)
 
 
 @kernel
-def _gap_now(other: Other) -> float:
+def gap_now(other: Other) -> float:
     """Since they were seen, they are taken to have come closer, but not to have left."""
     return other.gap - max(other.approach, 0.0) * other.age
 
 
 @kernel
-def _time_to_enter(other: Other, assume: Assumptions) -> float:
+def time_to_enter(other: Other, assume: Assumptions) -> float:
     """The soonest that they can be in our path."""
     push = (
         assume.pedestrian_acceleration

@@ -12,14 +12,12 @@ from shields.guard.assumptions import Assumptions
 from shields.guard.brake_monitor import BrakeMonitor
 from shields.guard.braking import GRAVITY, plan_stop
 from shields.guard.check import Ego, clearance, is_threat, passes_first
-from shields.guard.scene import Scene, describe, roles_of
+from shields.guard.scene import Scene, describe_all, other_in, roles_of
 from shields.kernels import kernel
 from shields.layer import FULL_BRAKE, TICK, CarBody, Observation
 from shields.perception.trends import Trends
 from shields.records import Record, as_record
-from shields.road.footprints import (
-    footprints,
-)
+from shields.road.footprints import footprints
 from shields.road_users import RoadUsers
 
 _LEAST_REACH, _REACH_TIME, _MOST_REACH = 15.0, 5.0, 3000.0  # m, s and m
@@ -39,6 +37,8 @@ class Check(NamedTuple):
     """The row of the least, or −1."""
     is_passing: bool
     """Whether it counts on the car to pass someone first."""
+    others: Floats
+    """As `describe_all` gives them."""
 
     @property
     def fails(self) -> bool:
@@ -97,7 +97,11 @@ class Guard:
         return Ego(self.body.length / 2, self.body.width / 2, speed, least, *stop, shortest)
 
     def check(self, scene: Scene, ego: Ego) -> Check:
-        return Check(*_check(scene, ego[:], self.assume))
+        return Check(*_describe_and_check(scene, ego[:], self.assume))
+
+    def check_again(self, check: Check, ego: Ego) -> Check:
+        """The same road users, under another pedal."""
+        return Check(*_check(check.others, ego[:], self.assume))
 
     def record(self, seen: Observation, pedal: float) -> None:
         self._monitor.watch(seen, pedal)
@@ -110,13 +114,20 @@ class Guard:
 
 
 @kernel
-def _check(
+def _describe_and_check(
     scene: Scene, numbers: tuple[float, ...], assumptions: Record
-) -> tuple[Floats, int, bool]:
+) -> tuple[Floats, int, bool, Floats]:
+    return _check(describe_all(scene, Ego(*numbers), assumptions[0]), numbers, assumptions)
+
+
+@kernel
+def _check(
+    others: Floats, numbers: tuple[float, ...], assumptions: Record
+) -> tuple[Floats, int, bool, Floats]:
     ego, assume = Ego(*numbers), assumptions[0]
-    found, nearest, is_passing = np.full(len(scene[0]), math.inf), -1, False
+    found, nearest, is_passing = np.full(len(others), math.inf), -1, False
     for row in range(len(found)):
-        other = describe(scene, row, ego, assume)
+        other = other_in(others, row)
         if not is_threat(other, assume):
             continue
         if passes_first(ego, other, assume):
@@ -125,4 +136,4 @@ def _check(
             found[row] = clearance(ego, other, assume)
             if nearest < 0 or not found[row] >= found[nearest]:
                 nearest = row
-    return found, nearest, is_passing
+    return found, nearest, is_passing, others

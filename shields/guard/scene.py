@@ -7,7 +7,7 @@ import numpy as np
 from shields.arrays import Floats, Ints, Vectors
 from shields.guard.assumptions import Assumptions
 from shields.guard.check import Ego, Other
-from shields.kernels import inlined_kernel
+from shields.kernels import borrowing_kernel, kernel
 from shields.layer import TICK, Road
 from shields.perception.trends import averaging_time
 from shields.road.footprints import (
@@ -30,6 +30,7 @@ Scene = tuple[Floats, Ints, Floats, Vectors, Vectors, float, float, Ints]
 """The footprints; the road users' kinds, states, accelerations, and velocities less their usual
 ones; our heading; how old the observation may be; and what the road says of each one."""
 
+_FIELDS = len(Other._fields)
 _UNKNOWN = np.empty(0, np.int64)
 _HAS_PRIORITY, _KEEPS_APART = 1, 2
 _UNEVEN_PACE = 0.1  # of their usual speed, by which a walker's varies from step to step
@@ -46,7 +47,46 @@ def roles_of(road: Road | None, users: RoadUsers) -> Ints:
     return np.array(roles, np.int64)
 
 
-@inlined_kernel
+@kernel
+def describe_all(scene: Scene, ego: Ego, assume: Assumptions) -> Floats:
+    """A row for each footprint, which `other_in` reads. It is the same for any pedal."""
+    table = np.empty((len(scene[0]), _FIELDS))
+    _fill(table, scene, ego, assume)
+    return table
+
+
+@borrowing_kernel
+def _fill(table: Floats, scene: Scene, ego: Ego, assume: Assumptions) -> None:
+    for row in range(len(table)):
+        other = describe(scene, row, ego, assume)
+        for column, value in enumerate(
+            (*other[:8], 1.0 * other.is_person, 1.0 * other.has_priority, *other[10:])
+        ):
+            table[row, column] = value
+
+
+@borrowing_kernel
+def other_in(table: Floats, row: int) -> Other:
+    own = table[row]
+    return Other(
+        own[0],
+        own[1],
+        own[2],
+        own[3],
+        own[4],
+        own[5],
+        own[6],
+        own[7],
+        own[8] > 0,
+        own[9] > 0,
+        own[10],
+        own[11],
+        own[12],
+        own[13],
+    )
+
+
+@borrowing_kernel
 def describe(scene: Scene, row: int, ego: Ego, assume: Assumptions) -> Other:
     prints, kinds, states, _, _, heading, age, roles = scene
     user, along_speed, approach = (
@@ -90,10 +130,11 @@ def describe(scene: Scene, row: int, ego: Ego, assume: Assumptions) -> Other:
         age=age,
         meets=prints[row, MEETS],
         lasting_approach=approach if is_person else _lasting_approach(scene, row, velocity),
+        along_acceleration=in_path_frame(scene, row, scene[3]).real,
     )
 
 
-@inlined_kernel
+@borrowing_kernel
 def _dart(scene: Scene, row: int, velocity: complex, assume: Assumptions) -> float:
     """A person's acceleration towards the path, without what is only jitter or a turn."""
     prints, user = scene[0], int(scene[0][row, USER])
@@ -113,7 +154,7 @@ def _dart(scene: Scene, row: int, velocity: complex, assume: Assumptions) -> flo
     )
 
 
-@inlined_kernel
+@borrowing_kernel
 def _lasting_approach(scene: Scene, row: int, velocity: complex) -> float:
     """Where lanes bend, a vehicle that keeps to its own points at ours for a moment."""
     prints, user, roles = scene[0], int(scene[0][row, USER]), scene[7]
@@ -129,7 +170,7 @@ def _lasting_approach(scene: Scene, row: int, velocity: complex) -> float:
     return float(approach - prints[row, KINK] * speed)
 
 
-@inlined_kernel
+@borrowing_kernel
 def in_path_frame(scene: Scene, row: int, vectors: Vectors) -> complex:
     """A road user's vector, along the path and to its left."""
     prints, user = scene[0], int(scene[0][row, USER])

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from shields.arrays import Floats
-from shields.kernels import inlined_kernel, kernel
+from shields.kernels import borrowing_kernel, kernel
 
 # The columns of the corridor. The swings say how far the body strays beside the centre's line.
 X, Y, TANGENT_X, TANGENT_Y, SWING_LEFT, SWING_RIGHT = range(6)
@@ -91,7 +91,7 @@ def follow_path(
     return True
 
 
-@kernel
+@borrowing_kernel
 def _direction(points: Floats, index: int) -> tuple[float, float, float]:
     """The length and the unit vector of the segment that starts at `index`."""
     dx, dy = points[index + 1, 0] - points[index, 0], points[index + 1, 1] - points[index, 1]
@@ -130,7 +130,7 @@ def add_tangents_and_swing(corridor: Floats, heading: float, length: float, spac
                 corridor[beside, SWING_RIGHT] = max(corridor[beside, SWING_RIGHT], -left)
 
 
-@inlined_kernel
+@borrowing_kernel
 def measure_from(
     corridor: Floats, passed: int, place: complex, heading: float, spacing: float
 ) -> tuple[float, float, float, complex]:
@@ -151,7 +151,7 @@ def measure_from(
     return point * spacing + forward, left, swing, tangent
 
 
-@kernel
+@borrowing_kernel
 def measure_near(
     corridor: Floats, along: float, place: complex, heading: float, spacing: float
 ) -> tuple[float, float, float, complex]:
@@ -164,7 +164,7 @@ def measure_near(
     return measure_from(corridor, passed, place, heading, spacing)
 
 
-@kernel
+@borrowing_kernel
 def first_touch(
     corridor: Floats, spacing: float, start: complex, course: complex, widths: tuple[float, float]
 ) -> float:
@@ -186,7 +186,7 @@ def first_touch(
     return (len(corridor) - 1) * spacing
 
 
-@kernel
+@borrowing_kernel
 def kink_at(corridor: Floats, along: float, spacing: float) -> float:
     """How much the turn changes around this place, in radians. It is 0 all along a steady bend."""
     step, last = max(round(_KINK_LENGTH / spacing), 1), len(corridor) - 2
@@ -201,7 +201,7 @@ def kink_at(corridor: Floats, along: float, spacing: float) -> float:
     return most
 
 
-@inlined_kernel
+@borrowing_kernel
 def _is_ahead(corridor: Floats, point: int, place: complex) -> bool:
     to_x, to_y = place.real - corridor[point, X], place.imag - corridor[point, Y]
     return bool(to_x * corridor[point, TANGENT_X] + to_y * corridor[point, TANGENT_Y] >= 0)

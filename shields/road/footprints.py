@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from shields.arrays import Floats, Ints
-from shields.kernels import kernel
+from shields.kernels import borrowing_kernel, kernel
 from shields.layer import CarBody, Observation
 from shields.road import path_frame
 from shields.road.boxes import half_extents
@@ -148,7 +148,7 @@ def _along(
     return rows
 
 
-@kernel
+@borrowing_kernel
 def _measure(
     row: Floats,
     corridor: Floats,
@@ -171,13 +171,13 @@ def _measure(
         abs(left) - swing - radius,
         abs(left) + swing + radius,
     )
-    if is_box:
-        # Far from the corridor or across a hairpin, a corner may be nearest to another stretch.
-        beside, is_close = left, abs(left) < state[LENGTH] / 2 + _CLOSE
-        facing, steps = (
-            cmath.rect(1.0, state[HEADING]),
-            min(math.ceil(state[LENGTH] / _OUTLINE_STEP), 20),
-        )
+    if is_box and abs(left) >= state[LENGTH] / 2 + _CLOSE:
+        facing = cmath.rect(1.0, state[HEADING]) * tangent.conjugate()
+        reach, spread = half_extents(facing, state[LENGTH], state[WIDTH])
+        near, far, inner, outer = near - reach, far + reach, inner - spread, outer + spread
+    elif is_box:
+        beside, facing = left, cmath.rect(1.0, state[HEADING])
+        steps = min(math.ceil(state[LENGTH] / _OUTLINE_STEP), 20)
         for step in range(steps + 1):
             for half_width in (-state[WIDTH] / 2, state[WIDTH] / 2):
                 place = centre + facing * complex(
@@ -185,10 +185,9 @@ def _measure(
                 )
                 offset = (place - centre) * tangent.conjugate()
                 station, left = along + offset.real, beside + offset.imag
-                if is_close:
-                    own = measure_near(corridor, along, place, heading, spacing)
-                    if abs(own[0] - station) < _CLOSE:
-                        station, left, swing, _ = own
+                own = measure_near(corridor, along, place, heading, spacing)
+                if abs(own[0] - station) < _CLOSE:  # else it is nearest to another stretch
+                    station, left, swing, _ = own
                 near, far = min(near, station), max(far, station)
                 inner, outer = min(inner, side * left - swing), max(outer, side * left + swing)
     row[ALONG_SPEED], row[APPROACH], row[SIDE] = relative.real, -side * relative.imag, side

@@ -40,7 +40,7 @@ class Measure:
         )
 
     def __call__(self, own: Entity, target: Target) -> tuple[float, bool]:
-        """The distance, and whether the target is ahead."""
+        """The distance, and whether the target is ahead. On one axis, overlap is negative."""
         offset, extent = self.separation(own, target)
         if self.kind == "longitudinal":
             distance = abs(offset.real) - extent.real
@@ -51,7 +51,7 @@ class Measure:
             distance = gap_between(other_centre - centre, box, other_box)
         else:
             distance = abs(target.point - own.point)
-        return max(distance, 0.0), offset.real >= 0
+        return distance, offset.real >= 0
 
     def separation(self, own: Entity, target: Target) -> tuple[complex, complex]:
         """Ahead and to the left: where the target is, and how much of that the two boxes fill."""

@@ -24,6 +24,7 @@ from scenarios.traffic.openscenario.elements import (
 from scenarios.traffic.openscenario.entity import Entity, Pose
 from scenarios.traffic.openscenario.stage import SPEED, AbsentError, Action, Stage, present
 from scenarios.traffic.openscenario.triggers import Trigger
+from shields.errors import InputError
 from shields.layer import PEDESTRIAN_RADIUS, TICK
 from shields.road_users import CYCLIST, RoadUsers
 
@@ -81,7 +82,7 @@ class Storyboard:
         self._elements: dict[Path, list[tuple[Path, Element]]] = {}
         self._links: list[Callable[[], None]] = []
         self._performances: list[Performance] = []
-        self._sets_our_speed = False
+        self._sets_our_speed, self._moving = False, list[Element]()
         for entity in stage.entities.values():
             check_controllers(stage, entity, entity.role.controllers)
         initial = self._initial_actions(self._node.child("Init"))
@@ -125,11 +126,16 @@ class Storyboard:
             raise self._node.error(
                 f"teleports our car or changes its gear at {stage.time:g} s; only <Init> may"
             )
-        if stage.time >= self.longest and not self.is_over:
-            waits = (
-                "its stop trigger has not fired" if self._stop else "its stories are not complete"
-            )
-            raise self._node.error(f"seems endless: {waits} after the limit of {self.longest:g} s")
+
+    @property
+    def is_played_out(self) -> bool:
+        """Whether it waits for no time, and has no action left that could move anyone."""
+        is_late = self.stage.time >= self.longest - OPEN_END
+        return is_late and all(each.state == COMPLETE for each in self._moving)
+
+    def endless(self) -> InputError:
+        waits = "its stop trigger has not fired" if self._stop else "its stories are not complete"
+        return self._node.error(f"seems endless: {waits} after the limit of {self.longest:g} s")
 
     def road_users(self) -> RoadUsers:
         """One who has just jumped is left out, so that the jump cannot count as a collision."""
@@ -230,6 +236,7 @@ class Storyboard:
                 node,
                 lambda: [self._perform(action, each) for each in (own if is_global else actors())],
             )
+            self._moving += [element] * bool(action.controls)
         else:
             act = start if node.tag == "Act" else act
             element = Element(
