@@ -8,9 +8,13 @@ from tests.builders import SMALL_SCENARIO
 
 
 @pytest.fixture
-def cli(tmp_path, monkeypatch, capsys):
-    """Runs the command in a folder that holds only scene.toml."""
+def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(empty_folder, tmp_path, monkeypatch, capsys):
+    """Runs the command in a folder that holds only scene.toml."""
     (tmp_path / "scene.toml").write_text(SMALL_SCENARIO)
 
     def run(arguments):

@@ -20,7 +20,7 @@ from scenarios.suites.street import DANGEROUS, ORDINARY, street
 from scenarios.suites.valet import valet
 from shields.errors import InputError
 from shields.layer import CarBody
-from shields.storage.documents import suggest, validate
+from shields.storage.documents import read_toml, suggest, validate
 
 _DRAWN: dict[str, tuple[str, Callable[[int], Scenario]]] = {
     "valet": ("Valet parking", valet),
@@ -131,7 +131,8 @@ def is_openscenario(name_or_path: str) -> bool:
     path = Path(name_or_path)
     if name_or_path in _BUILT_IN or not os.path.isdir(path):  # noqa: PTH112
         return path.suffix.lower() == ".xosc"
-    return not any(path.glob("*.toml")) and bool(xosc_files(path, "**/*"))
+    has_own = any("ego" in read_toml(file) for file in sorted(path.glob("*.toml")))
+    return not has_own and bool(xosc_files(path, "**/*"))
 
 
 def single(scenario: Scenario) -> ScenarioSource:

@@ -86,8 +86,9 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     "did you mean 'speed'? Expected one of: route, speed"
     """
     known = list(choices)
-    close = difflib.get_close_matches(word.lower(), known, n=1)
-    opening = f"did you mean '{close[0]}'? Expected" if close else "expected"
+    lowered = {choice.lower(): choice for choice in known}
+    close = difflib.get_close_matches(word.lower(), lowered, n=1)
+    opening = f"did you mean '{lowered[close[0]]}'? Expected" if close else "expected"
     return f"{opening} one of: {', '.join(known)}"
 
 

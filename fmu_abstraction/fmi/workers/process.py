@@ -4,16 +4,15 @@ import os
 import pickle
 import signal
 import subprocess
-import sys
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar
 
 from fmu_abstraction.fmi.package import Library
 from fmu_abstraction.fmi.wired_car import Handling
 from fmu_abstraction.fmi.wiring import Wiring
 from fmu_abstraction.fmi.workers.program import CAN_FORK, death_error
+from fmu_abstraction.fmi.workers.spawn import spawn
 from shields.errors import SimulationError
 
 _Result = TypeVar("_Result")
@@ -44,15 +43,8 @@ class Worker:
     def _spawn(self) -> None:
         if self._is_closed:
             raise SimulationError("the FMU is closed")
-        paths = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM, str(os.getpid())],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            cwd=self._library.folder,  # the files that an FMU writes go when the folder does
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"},
-            start_new_session=True,
-        )
+        # The files that an FMU writes go when the folder does.
+        self._process = spawn(_PROGRAM, str(os.getpid()), folder=self._library.folder)
         self._ask()
 
     def _ask(self, *requests: object) -> Any:

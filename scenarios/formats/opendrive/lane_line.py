@@ -41,7 +41,8 @@ class LaneLine(Line):
             :, is_apart
         ]
         stations = distances_along(points) + 1e-12 * np.arange(len(points))
-        super().__init__(stations, points, np.angle(np.gradient(points, stations)))
+        ways = np.gradient(points, stations, edge_order=2 if len(points) > 2 else 1)
+        super().__init__(stations, points, np.angle(ways))
         self.slopes = np.arctan(np.gradient(heights, stations))
 
     def spot_near(self, station: float) -> Spot:

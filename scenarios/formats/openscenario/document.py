@@ -8,7 +8,7 @@ from scenarios.formats.openscenario.parameters import Declarations, name_in, val
 from scenarios.formats.xml_tree import MAX_DEPTH, Node, read_xml
 from shields.storage.documents import suggest
 
-MAX_ELEMENTS = 200_000
+MAX_ELEMENTS = 50_000
 _VERSIONS = ((1, 0), (1, 1), (1, 2), (1, 3))
 _NAMES = ("parameterRef", "variableRef")
 _LABELS = ("FileHeader", "description"), ("Condition", "name")  # nothing refers to these

@@ -126,10 +126,8 @@ class Entity:
             self.station = self.line.project(self.point, self.station)[0]
         elif distance:
             forward = math.sqrt(max(distance**2 - sideways**2, 0.0))
-            if self.offset:  # the outside of a bend is longer
-                self.station += forward / max(1 - self.line.at(self.station)[2] * self.offset, 0.1)
-            else:
-                self.station += forward
+            bend = self.offset and self.line.at(self.station + forward / 2)[2]
+            self.station += forward / max(1 - bend * self.offset, 0.1)  # its outside is longer
             self.point, course, _ = self.line.at(self.station, self.offset)
             self.heading = self._heading_on(course + math.atan2(sideways, forward))
         self.velocity = (self.centre - before) / TICK

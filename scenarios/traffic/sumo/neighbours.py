@@ -40,11 +40,13 @@ class Census:
 
     def __init__(self, sumo: Sumo) -> None:
         self._sumo, self.people, self.vehicles = sumo, Crowd(), Crowd()
-        self.count, self._counted_at = 0, -math.inf
+        self.count, self._counted_at, self._listed_at = 0, -math.inf, math.nan
 
     def update(self, time: float, interval: float) -> None:
         """It counts anew after the interval, and whenever someone has come or gone."""
-        people, vehicles = self._sumo.person, self._sumo.vehicle
+        if time == self._listed_at:
+            return
+        self._listed_at, people, vehicles = time, self._sumo.person, self._sumo.vehicle
         names = people.getIDList(), vehicles.getIDList()
         is_fresh = 0 <= time - self._counted_at < interval
         if not (is_fresh and names == (self.people.names, self.vehicles.names)):

@@ -64,8 +64,7 @@ class Network:
         """This lane and, if it lies in a junction, those up to the first one after it."""
         if not lane.startswith(":"):
             return (lane,)
-        target, _, _, _, via, *_ = self._sumo.lane.getLinks(lane)[0]
-        return (lane, *self.through(via or target))
+        return (lane, *self.through(entered(self._sumo.lane.getLinks(lane)[0])))
 
     def _foes(self, lane: str) -> tuple[str, ...]:
         """The lanes in a junction that cross or join this one."""
@@ -120,6 +119,11 @@ class Network:
                     for end in () if edge.startswith(":") else self.ends(edge):
                         heapq.heappush(queue, (distance + self.lane(f"{edge}_0").length, end))
         return frozenset().union(*map(self.edges_at, visited))
+
+
+def entered(link: tuple[str, ...]) -> str:
+    """The lane in the junction, or else the one after it."""
+    return link[4] or link[0]
 
 
 @kernel

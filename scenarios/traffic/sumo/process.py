@@ -4,7 +4,6 @@ import os
 import pickle
 import signal
 import subprocess
-import sys
 import tempfile
 import threading
 import weakref
@@ -13,6 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from fmu_abstraction.fmi.workers.spawn import spawn
 from scenarios.traffic.sumo.world import World
 from shields.errors import InputError, SimulationError
 
@@ -28,18 +28,8 @@ class SumoProcess:
     def __init__(self) -> None:
         folder = tempfile.TemporaryDirectory(prefix="roadshield-sumo-", ignore_cleanup_errors=True)
         self._log = Path(folder.name, _LOG)
-        paths = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
         with self._log.open("ab") as log:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _PROGRAM],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                cwd=folder.name,
-                env=os.environ
-                | {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"},
-                start_new_session=True,
-            )
+            self._process = spawn(_PROGRAM, folder=folder.name, log=log)
         self.close = weakref.finalize(self, _stop, self._process, folder)
         self.is_in_use = False
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import pairwise
 
-from scenarios.traffic.sumo.network import Network, Sumo
+from scenarios.traffic.sumo.network import Network, Sumo, entered
 
 _MUST_STOP, _PROTECTED = "ruy", "G"  # the states of a link
 _LINKS = 4  # junctions that another vehicle may reach while we drive the way ahead
@@ -68,5 +68,5 @@ class RightOfWay:
         First come the lanes that it is on already, with neither."""
         onwards = self._network.through(self._sumo.vehicle.getLaneID(name))
         yield "", "", onwards
-        for target, _, _, _, via, state, *_ in self._sumo.vehicle.getNextLinks(name)[:_LINKS]:
-            yield onwards[-1], state, (onwards := self._network.through(via or target))
+        for link in self._sumo.vehicle.getNextLinks(name)[:_LINKS]:
+            yield onwards[-1], link[5], (onwards := self._network.through(entered(link)))

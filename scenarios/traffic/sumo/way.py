@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.traffic.sumo.network import Network, Sumo
+from scenarios.traffic.sumo.network import Network, Sumo, entered
 from shields.arrays import Floats, Vectors
 
 SPACING = 1.0
@@ -78,19 +78,14 @@ def _lanes(
         exits = [each for each in sumo.lane.getLinks(lanes[-1]) if not each[0].startswith(":")]
         link = next(links, None)
         # SUMO goes on listing the links of the route from the lane that the car should change to.
-        if is_past or not link or _entered(link) not in map(_entered, exits):
+        if is_past or not link or entered(link) not in map(entered, exits):
             if network.lane(lanes[-1]).edge != sumo.vehicle.getRoute(name)[-1] and not is_past:
                 usable = len(lanes)
             is_past, link = True, min(exits, key=_sharpness, default=None)
             if not link or link[6] == "t":
                 break
-        lanes += network.through(_entered(link))
+        lanes += network.through(entered(link))
     return lanes, usable
-
-
-def _entered(link: tuple[str, ...]) -> str:
-    """The lane in the junction, or else the one after it."""
-    return link[4] or link[0]
 
 
 def _sharpness(link: tuple[str, ...]) -> int:

@@ -1,0 +1,25 @@
+"""Starts a Python process that imports this very package, and is talked to through pipes."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import BinaryIO
+
+from shields.storage.files import StrPath
+
+
+def spawn(
+    program: str, *arguments: str, folder: StrPath, log: BinaryIO | None = None
+) -> subprocess.Popen[bytes]:
+    """It has a session of its own, so that Ctrl-C reaches only its parent."""
+    paths = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", program, *arguments],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=log,
+        cwd=folder,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"},
+        start_new_session=True,
+    )
