@@ -112,7 +112,7 @@ def falsify(
             )
             scene = (ready.source if scenario else straight)(0)
             if not isinstance(scene, Scenario):
-                raise InputError(f"{scenario}: the search needs a scenario's route, not SUMO's")
+                raise InputError(f"{scenario}: the search needs a scenario with a route")
             findings = falsifier.falsify(
                 trial,
                 scene,

@@ -4,14 +4,15 @@ import cmath
 import math
 import warnings
 from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
 
 from carla_bridge.simulator import Simulator, Snapshot
 from scenarios.episodes.courses import STUCK_AFTER, Guidance, Request, driven_trace, path_length
 from scenarios.episodes.speed_keeper import SpeedKeeper, vehicle_of
-from scenarios.formats.opendrive.lane_line import LaneLine
 from scenarios.formats.opendrive.streets import streets_near
+from scenarios.formats.opendrive.verges import verges_of
 from scenarios.formats.openscenario.variations import StoryboardCase
 from scenarios.formats.trace import Trace
 from scenarios.formats.trip import Ending
@@ -37,6 +38,7 @@ class StoryboardCourse:
         self._driver = SpeedKeeper(self._vehicle, abs(ego.wish))
         self._vehicle.start(abs(ego.speed))
         self._car = self._vehicle.drive(0.0, steps=0)
+        self._verges = lru_cache(1)(partial(verges_of, self._board.stage.network))
         self._plan: tuple[object, ...] = ()
         self._is_steered, self._steering, self._moved_at, self._free_at = False, 0.0, 0.0, 0.0
         self._ending: Ending | None = None
@@ -50,7 +52,7 @@ class StoryboardCourse:
             self._lay_path(length + _SPARE)
         first = int((ego.station - self._from) / _SPACING)
         ahead = slice(max(first, 0), first + int(length / _SPACING))
-        road = Road(self._kerbs[0][ahead], self._kerbs[1][ahead]) if self._kerbs else None
+        road = Road(self._kerbs[0][ahead], self._kerbs[1][ahead])
         path, slope = self._path[ahead], self._tilted(self._slopes[ahead.start])
         x, y = path[int((_AIM + _AIM_TIME * state.speed) / _SPACING)].tolist()
         aim = complex(x - state.x, y - state.y) * cmath.rect(1, -state.heading)
@@ -120,15 +122,14 @@ class StoryboardCourse:
         if ego.facing:
             headings = np.array(list(map(ego.facing, stations.tolist())))
         centres = points + ego.role.centre * np.exp(1j * headings)
-        self._path, self._slopes = np.column_stack([centres.real, centres.imag]), [0.0] * len(ahead)
-        self._kerbs: tuple[Floats, ...] = ()
-        if isinstance(line, LaneLine):
-            rows = np.searchsorted(line.stations, stations).clip(max=len(line.stations) - 1)
-            self._kerbs = (
-                (line.left_kerbs[rows] - offsets).clip(min=0),
-                (line.right_kerbs[rows] + offsets).clip(min=0),
-            )
-            self._slopes = line.slopes[rows].tolist()
+        self._path = np.column_stack([centres.real, centres.imag])
+        verges = self._verges(line)
+        rows = np.searchsorted(verges.stations, stations).clip(max=len(verges.stations) - 1)
+        self._kerbs = (
+            (verges.left[rows] - offsets).clip(min=0),
+            (verges.right[rows] + offsets).clip(min=0),
+        )
+        self._slopes: list[float] = verges.slopes[rows].tolist()
 
     def _tilted(self, slope: float) -> float:
         """The slope that the car feels."""

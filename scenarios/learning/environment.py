@@ -96,7 +96,7 @@ class DrivingEnv(gymnasium.Env[Floats32, np.int64]):
         chosen = int(self.np_random.integers(_SEEDS)) if seed is None else seed
         scenario = self._source(chosen) if callable(self._source) else self._source
         if not isinstance(scenario, Scenario):
-            raise InputError(f"{scenario.name}: this environment does not drive in SUMO's traffic")
+            raise InputError(f"{scenario.name}: this environment needs a scenario with a route")
         self._episode = Episode(scenario, self.simulator)
         self._cruise_speed = scenario.ego.cruise_speed
         return features(self.seen, self.simulator.body), {"scenario_seed": chosen}

@@ -8,7 +8,7 @@ from scenarios.formats.openscenario.parameters import Declarations, name_in, val
 from scenarios.formats.xml_tree import MAX_DEPTH, Node, read_xml
 from shields.storage.documents import suggest
 
-MAX_ELEMENTS = 50_000
+MAX_ELEMENTS, MAX_REFERENCES = 1_000_000, 10_000
 _VERSIONS = ((1, 0), (1, 1), (1, 2), (1, 3))
 _NAMES = ("parameterRef", "variableRef")
 _LABELS = ("FileHeader", "description"), ("Condition", "name")  # nothing refers to these
@@ -44,7 +44,7 @@ class Document:
     """`root` is a tree of its own, in which nothing has been read yet."""
 
     def __init__(self, path: Path, given: Mapping[str, str]) -> None:
-        self._source, self._count = read_openscenario(path), 0
+        self._source, self._count, self._references = read_openscenario(path), 0, 0
         declarations = Declarations(self._source)
         self.parameters = declarations.scope(given, {})
         if broken := declarations.violated(self.parameters):
@@ -56,7 +56,7 @@ class Document:
 
     def _resolved(self, node: Node, scope: Mapping[str, str], above: tuple[Node, ...]) -> Node:
         given: dict[str, str] = {}
-        while node.tag == "CatalogReference":
+        if node.tag == "CatalogReference":
             assignments = node.all("ParameterAssignments", "ParameterAssignment")
             given = {
                 name_in(each, "parameterRef"): value_in(each, "value", scope)
@@ -92,6 +92,9 @@ class Document:
         return copy
 
     def _entry(self, reference: Node, scope: Mapping[str, str]) -> Node:
+        self._references += 1
+        if self._references > MAX_REFERENCES:
+            raise reference.error(f"is past the limit of {MAX_REFERENCES:,} references to catalogs")
         catalog, name = (value_in(reference, each, scope) for each in ("catalogName", "entryName"))
         if catalog not in self._catalogs:
             known = suggest(catalog, self._catalogs) if self._catalogs else "they hold none"

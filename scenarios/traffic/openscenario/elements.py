@@ -74,7 +74,7 @@ class Performance:
     """One action as one actor carries it out."""
 
     def __init__(self, action: Action, actor: Entity) -> None:
-        self.controls, self.actor = action.controls, actor
+        self.controls, self.actor, self.was_stopped = action.controls, actor, False
         self._steps: Iterator[None] | None = action.run(actor)
         self.step()
 
@@ -87,6 +87,7 @@ class Performance:
             self._steps = None
 
     def stop(self) -> None:
+        self.was_stopped |= not self.is_over
         getattr(self._steps, "close", lambda: None)()
         self._steps = None
 
@@ -105,4 +106,6 @@ class ActionElement(Element):
         self._performances = self._perform()
 
     def _run(self) -> bool:
-        return all(each.is_over for each in self._performances)
+        if any(each.was_stopped for each in self._performances):  # another action took over
+            self.stop()
+        return self.state == RUNNING and all(each.is_over for each in self._performances)

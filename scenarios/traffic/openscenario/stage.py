@@ -33,6 +33,7 @@ class Stage:
         self.version, self.parameters = version_of(root), dict(document.parameters)
         self.is_carla = root.child("FileHeader").text("description", "").startswith("CARLA:")
         """Such a file is for CARLA's scenario_runner, which reads the standard in its own way."""
+        self.changes_parameters = any(each.tag == "ParameterAction" for each in root.walk())
         self.network = _network(root.child("RoadNetwork"), document)
         cast = read_cast(root)
         self.entities = {name: Entity(role, self.network) for name, role in cast.items()}

@@ -1,6 +1,7 @@
 """Reads a whole storyboard, refuses what it cannot play, and plays the rest tick by tick."""
 
 import cmath
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -94,7 +95,7 @@ class Storyboard:
         times = self._stop.times if self._stop else []
         if min(times, default=0) > MAX_DURATION:
             raise self._node.child("StopTrigger").error(
-                f"cannot fire before {min(times):g} s, above the limit of {MAX_DURATION:,} s"
+                f"cannot fire within the limit of {MAX_DURATION:,} s"
             )
         if not (self._stop or any(story.children for story in self._stories)):
             raise self._node.error("is endless, as it has neither a stop trigger nor an act")
@@ -224,6 +225,7 @@ class Storyboard:
     ) -> Element:
         stage, path = self.stage, (*above, node.text("name", ""))
         start = self._trigger(node, "StartTrigger", path) if node.tag in ("Act", "Event") else None
+        known = len(self._moving)
         if node.tag == "ManeuverGroup":
             actors = self._actors(node.child("Actors"), act)
         if node.tag == "Action":
@@ -244,6 +246,8 @@ class Storyboard:
                 node,
                 [self._element(each, path, actors, act) for each in node.all(_CHILDREN[node.tag])],
             )
+        if start and min(start.times) == math.inf:
+            del self._moving[known:]
         element.start_trigger = start
         element.stop_trigger = (
             self._trigger(node, "StopTrigger", path) if node.tag == "Act" else None

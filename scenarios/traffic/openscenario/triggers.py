@@ -103,7 +103,9 @@ class _Condition:
             return read_state(node)
         if node.tag in ("ParameterCondition", "VariableCondition"):
             (values, name), wanted = stage.store(node), node.text("value")
-            holds(values[name], node, wanted)
+            is_fixed = values is stage.parameters and not stage.changes_parameters
+            if not holds(values[name], node, wanted) and is_fixed:
+                self.earliest = math.inf
             results: dict[str, bool] = {}  # a value seldom changes
             return lambda: (
                 results[value]

@@ -148,7 +148,7 @@ def doubling(depth):
             entry("a"),
             "form a cycle",
         ),
-        (doubling(40), entry("v0"), "past the limit of 50,000 elements"),
+        (doubling(40), entry("v0"), "past the limit of 10,000 references"),
     ],
 )
 def test_a_bad_catalog_is_refused(entries, reference, words):

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from scenarios import measure
+from scenarios import find_scenario, measure
 from scenarios.episodes.courses import Request
+from scenarios.episodes.loop import Episode
 from shields import InputError
 from tests.openscenario_files import (
     AXLE,
@@ -27,6 +28,7 @@ from tests.openscenario_files import (
     nest,
     once,
     opendrive,
+    parameter,
     person,
     polyline,
     put,
@@ -471,6 +473,23 @@ def test_our_car_changes_lane_and_the_shield_is_told_in_advance(play):
     assert trace["speed"].min() > 9
 
 
+@pytest.mark.parametrize("way", ["", follow(polyline(at(10), at(200)))])
+def test_the_layer_is_told_the_kerbs_on_a_lane_and_on_a_trajectory(simulator, way):
+    case = find_scenario(write_scenario({"Ego": put(at(10)) + way + speed(9)}))(0)
+    road = Episode(case, simulator).seen.road
+    assert (road.left[9], road.right[9]) == pytest.approx((1.5 * LANE, 1.5 * LANE))
+
+
+def test_an_action_that_another_takes_over_stops_and_does_not_end(play):
+    events = event("slow", speed(0, "linear", "time", 9)), event("hold", speed(5), after(1))
+    for state, time in (("stopTransition", 1.05), ("endTransition", None)):
+        follower = act("C", event("go", speed(1), once("slow action", state, "action")))
+        assert (
+            start_time(play({"B": BESIDE, "C": put(at(99, 1))}, act("B", *events), follower), "C")
+            == time
+        )
+
+
 def test_a_driver_who_steers_leaves_the_files_line(play, simulator):
     trace = play(
         {},
@@ -515,8 +534,19 @@ def test_a_file_for_scenario_runner_is_left_handed_and_remembers_its_conditions(
 
 def test_a_stop_trigger_that_the_shield_prevents_is_no_fault_of_the_file(play):
     crash = when(tag("CollisionCondition", tag("EntityRef", entityRef="B")))
-    trace = play({"B": put(at(60)) + speed(5)}, stop=crash, safety="shield")
+    never = condition(
+        nest("ByValueCondition/ParameterCondition", parameterRef="x", rule="equalTo", value=2)
+    )
+    unused = act("B", event("halt", speed(0), never))
+    trace = play(
+        {"B": put(at(60)) + speed(5)},
+        unused,
+        stop=crash,
+        safety="shield",
+        parameters=[parameter("x", 1)],
+    )
     assert (trace.ending, trace.collisions) == ("held back", ())
+    assert trace["t"][-1] < 60
 
 
 NEVER = after(1e3)
