@@ -46,8 +46,13 @@ class LaneLine(Line):
         self.slopes = np.arctan(np.gradient(heights, stations))
 
     def spot_near(self, station: float) -> Spot:
-        index = min(int(np.searchsorted(self.stations, station)), len(self._s) - 1)
-        return Spot(self._stretches[self._owners[index]].road, float(self._s[index]), 0.0)
+        return Spot(self.stretch_at(station).road, float(self._s[self._index(station)]), 0.0)
+
+    def stretch_at(self, station: float) -> Stretch:
+        return self._stretches[int(self._owners[self._index(station)])]
+
+    def _index(self, station: float) -> int:
+        return min(int(np.searchsorted(self.stations, station)), len(self._s) - 1)
 
     def station_near(self, s: float) -> float:
         """For a place in the first stretch."""

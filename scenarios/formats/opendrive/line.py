@@ -50,12 +50,15 @@ class Line:
         points = np.interp(stations, self.stations, self.points)
         return points + (beyond + 1j * left) * np.exp(1j * courses), courses
 
-    def project(self, point: complex, near: float | None = None) -> tuple[float, float]:
+    def project(
+        self, point: complex, near: float | None = None, about: float = 0.0
+    ) -> tuple[float, float]:
         """The station of the line's pass by the point, and how far to the left the point is.
 
-        It is the pass next to the station `near`, or else the closest.
+        It is the pass next to the station `near`, or else the closest. Of several as close,
+        as on a ring, it is the one next to the station `about`.
         """
-        station = self._closest(point) if near is None else near
+        station = self._closest(point, about) if near is None else near
         for _ in range(_NEWTON_STEPS):
             foot, course, curvature = self.at(station)
             offset = (point - foot) * cmath.rect(1, -course)
@@ -64,15 +67,14 @@ class Line:
                 break
         return station, offset.imag
 
-    def _closest(self, point: complex) -> float:
+    def _closest(self, point: complex, about: float) -> float:
         starts, legs = self.points[:-1], np.diff(self.points)
         shares = ((point - starts) * legs.conjugate()).real / (np.abs(legs) ** 2 + 1e-18)
         shares = shares.clip(0, 1)
-        # Of passes that are equally close, as on a ring, the first one counts.
-        leg = int(np.argmin(np.abs(starts + shares * legs - point).round(2)))
-        return float(
-            self.stations[leg] + shares[leg] * (self.stations[leg + 1] - self.stations[leg])
-        )
+        distances = np.abs(starts + shares * legs - point)
+        close = np.flatnonzero(distances <= distances.min() + 0.01)
+        stations = self.stations[close] + shares[close] * np.diff(self.stations)[close]
+        return float(stations[np.argmin(np.abs(stations - about))])
 
 
 def spaced(start: float, end: float) -> Floats:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.formats.opendrive.road import Road
+from scenarios.formats.opendrive.road import DRIVING, Road
 from scenarios.formats.xml_tree import Node, read_xml
 from shields.arrays import Floats, Ints, Vectors
 
@@ -17,6 +17,8 @@ MAX_NETWORK_LENGTH = 1_000_000
 _VERGE = 5.0  # m beside its lanes in which a place still counts as on a road
 _COARSE = 8  # points of a reference line, 2 m
 _SOLID = {"obstacle", "barrier", "car", "van", "bus", "trailer", "bike", "motorbike", "pedestrian"}
+_SOLID |= {"pole", "tree", "building"}
+_HEADROOM = 4.0  # m
 
 Leg = tuple[str, int]
 """A road's id, and 1 or −1 for driving along or against its `s`."""
@@ -55,6 +57,19 @@ class Network:
                     yield from self._entered(
                         way, "linkedRoad" if way.has("linkedRoad") else "connectingRoad", links
                     )
+                if way.text("linkedRoad", "") == road.id:  # a direct junction leads both ways
+                    yield from self._back_through(junction, way, {b: a for a, b in links.items()})
+
+    def _back_through(
+        self, junction: Node, way: Node, lanes: dict[int, int]
+    ) -> Iterator[tuple[Leg, dict[int, int]]]:
+        if road := self.roads.get(way.text("incomingRoad", "")):
+            ends_here = any(
+                each.text("elementId", "") == junction.text("id")
+                and each.text("elementType", "") == "junction"
+                for each in road.node.all("link", "successor")
+            )
+            yield (road.id, -1 if ends_here else 1), lanes
 
     def _entered(
         self, link: Node, name: str, lanes: dict[int, int]
@@ -134,6 +149,12 @@ def _network(root: Node) -> Network:
         for each in road.node.all("objects", "object"):
             place = next(iter(each.all("repeat")), each)
             s, t = place.number("s"), place.number("tStart", each.number("t", 0))
-            if each.text("type", "") in _SOLID and not road.nearest_lane(s, t, is_driving=True)[1]:
-                raise each.unsupported("that stands in a driving lane")
+            if each.text("type", "") in _SOLID and each.number("zOffset", 0) < _HEADROOM:
+                lane, outside = road.nearest_lane(s, t, is_driving=True)
+                if (
+                    lane
+                    and not outside
+                    and road.sections[road.section_at(s)].lanes[lane].kind in DRIVING
+                ):
+                    raise each.unsupported("that stands in a driving lane")
     return network

@@ -20,18 +20,27 @@ _SHAPES = ("line", "arc", "spiral", "poly3", "paramPoly3")
 
 
 class Cubics:
-    """A cubic from each start on; 0 if there is none."""
+    """A cubic from each start on. Before the first, it is 0 or stays at its first value."""
 
-    def __init__(self, nodes: Iterable[Node], start: str, origin: float = 0.0) -> None:
+    def __init__(
+        self,
+        nodes: Iterable[Node],
+        start: str,
+        origin: float = 0.0,
+        *,
+        begins_at_zero: bool = False,
+    ) -> None:
         rows = [
             [origin + each.number(start, 0), *(each.number(c, 0) for c in "abcd")] for each in nodes
         ]
-        self._rows = np.array(sorted(rows, key=lambda row: row[0]) or [[0.0] * 5])
+        rows = [[-1e9, 0.0, 0.0, 0.0, 0.0]] * (begins_at_zero or not rows) + rows
+        self._rows = np.array(sorted(rows, key=lambda row: row[0]))
 
     def __call__(self, s: Floats) -> Floats:
         pieces = (np.searchsorted(self._rows[:, 0], s, "right") - 1).clip(min=0)
         start, a, b, c, d = self._rows[pieces].T
-        values: Floats = a + (s - start) * (b + (s - start) * (c + (s - start) * d))
+        ds = (s - start).clip(min=0)
+        values: Floats = a + ds * (b + ds * (c + ds * d))
         return values
 
 
@@ -60,13 +69,19 @@ class Road:
         ):
             raise node.error(f"is longer than the limit of {MAX_LENGTH:,} m")
         self.is_in_junction = node.text("junction", "-1") != "-1"
+        self.is_ring = any(
+            each.text("elementType", "") == "road" and each.text("elementId", "") == self.id
+            for each in node.all("link", "successor")
+        )
         self._keeps_right = node.choice("rule", ("RHT", "LHT"), "RHT") == "RHT"
-        self._lane_offset = Cubics(node.all("lanes", "laneOffset"), "s")
+        self._lane_offset = Cubics(node.all("lanes", "laneOffset"), "s", begins_at_zero=True)
         self.elevation = Cubics(node.all("elevationProfile", "elevation"), "s")
         sections = sorted(node.all("lanes", "laneSection"), key=lambda each: each.number("s"))
         if not (sections and self._pieces):
             raise node.error("needs a <geometry> and a <laneSection>")
         self._starts = [each.number("s") for each in sections]
+        if not -1 < self._starts[0] <= self._starts[-1] < self.length + 1:
+            raise node.error(f"has a <laneSection> outside its {self.length:g} m")
         self.sections = [
             Section(start, end, _lanes(each))
             for each, start, end in zip(
@@ -114,13 +129,13 @@ class Road:
         return float(centre_of(edges, lane)[0]) if lane in edges else None
 
     def nearest_lane(self, s: float, t: float, *, is_driving: bool) -> tuple[int, float]:
-        """And how far outside it the place is. `is_driving` prefers lanes for cars."""
+        """And how far outside it the place is. `is_driving` prefers those of the carriageway."""
         section = self.sections[self.section_at(s)]
         edges, gaps = self.edges(section, np.array([s])), {}
         for number in section.lanes:
             centre = float(centre_of(edges, number)[0])
             gaps[number] = abs(t - centre) - abs(float(edges[number][0]) - centre)
-        driving = [number for number, lane in section.lanes.items() if lane.kind in DRIVING]
+        driving = [number for number, lane in section.lanes.items() if lane.kind not in BEHIND_KERB]
         nearest = min((is_driving and driving) or gaps, key=gaps.__getitem__, default=0)
         return nearest, max(gaps.get(nearest, abs(t)), 0.0)
 

@@ -72,12 +72,12 @@ class Measure:
                 own.heading,
             )
         here, there = (own.spot, target.spot) if self.system == "road" else (None, None)
-        if here and there and here.road is there.road:
+        if here and there and here.road is there.road and not here.road.is_ring:
             way, line = direction_at(here, own.heading), here.road.line
             offset, stations = way * complex(there.s - here.s, there.t - here.t), (here.s, there.s)
         else:
             way, line = own.gear, own.line
-            station, left = line.project(target.point)
+            station, left = line.project(target.point, about=own.station)
             offset, stations = (
                 way * complex(station - own.station, left - own.offset),
                 (own.station, station),

@@ -29,7 +29,7 @@ class Element:
         """When it last made each."""
 
     def reset(self) -> None:
-        self.state, self._runs = STANDBY, 0
+        self.state, self._runs = STANDBY if self.most_runs > 0 else COMPLETE, 0
 
     def update(self, siblings: Sequence["Element"] = ()) -> None:
         if self.stop_trigger and self.stop_trigger.fires():

@@ -14,6 +14,7 @@ from shields.road_users import CYCLIST
 
 _ALONG_LANE = 0.02, 0.5  # rad within which a person, and anyone else, keeps to a lane
 _KNOWN_AHEAD = 1500.0  # m of lane
+_EXACT, _MENDING = 0.02, 0.1  # m off its line, and by how much that shrinks in each metre
 _STANDING = 0.01  # m/s
 
 
@@ -50,7 +51,7 @@ class Entity:
         self.coming_offset: Callable[[float], float] | None = None
         """By the distance from here, while it is moving sideways."""
         self._spot: Spot | None = None
-        self._is_located = False
+        self._is_located, self._stray = False, 0.0
 
     @property
     def centre(self) -> complex:
@@ -72,6 +73,16 @@ class Entity:
                 True,
             )
         return self._spot
+
+    def lane_at(self, spot: Spot) -> int:
+        """Its own lane, given its own spot."""
+        line = self.line
+        if (
+            isinstance(line, LaneLine)
+            and (stretch := line.stretch_at(self.station)).road is spot.road
+        ):
+            return stretch.lane
+        return spot.road.nearest_lane(spot.s, spot.t, is_driving=self.role.kind >= CYCLIST)[0]
 
     def put(self, pose: Pose) -> None:
         self.jump_to(pose.point, pose.heading)
@@ -95,11 +106,25 @@ class Entity:
                 direction = 1 if math.cos(angle) > 0 else -1
                 stretch = Stretch(spot.road, spot.road.section_at(spot.s), lane, direction)
                 line = lane_line(self._network, stretch, self.route)
-                return self.follow(line, *line.project(self.point, line.station_near(spot.s)))
+                self.follow(line, *line.project(self.point, line.station_near(spot.s)))
+                # Near the end of its lane, the line has already begun to lead over to the next.
+                stray = self.offset - direction * (
+                    spot.t - (spot.road.lane_centre(lane, spot.s) or 0)
+                )
+                self._stray = stray * (abs(stray) > _EXACT)
+                return None
         return self.follow(Line.straight(self.point, self.course), 0.0, 0.0)
 
     def follow(self, line: Line, station: float, offset: float) -> None:
         self.line, self.station, self.offset, self.next_offset = line, station, offset, offset
+        self._stray = 0.0
+
+    def plan_on(self) -> None:
+        """Plans its lane anew from here, as its route now says."""
+        if isinstance(old := self.line, LaneLine):
+            self.line = line = lane_line(self._network, old.stretch_at(self.station), self.route)
+            near = line.station_near(old.spot_near(self.station).s)
+            self.station = line.project(old.at(self.station)[0], near)[0]
 
     def slide_to(self, station: float) -> None:
         """A jump along its line."""
@@ -117,6 +142,9 @@ class Entity:
 
     def move(self, speed: float, distance: float, steered: Pose | None = None) -> None:
         """One tick on. A driver who steers gives the pose, and the line is then only the plan."""
+        if self._stray and not self.coming_offset:
+            mended = math.copysign(min(abs(self._stray), _MENDING * distance), self._stray)
+            self._stray, self.next_offset = self._stray - mended, self.next_offset - mended
         before, sideways = self.centre, self.next_offset - self.offset
         self.acceleration, self.speed = (abs(speed) - abs(self.speed)) / TICK, speed
         self.standing_time = self.standing_time + TICK if abs(speed) < _STANDING else 0.0
@@ -133,13 +161,9 @@ class Entity:
         self.velocity = (self.centre - before) / TICK
         self._is_located &= not distance
         line = self.line
-        if (
-            isinstance(line, LaneLine)
-            and not line.is_dead_end
-            and self.station > max(line.length - _KNOWN_AHEAD, line.length / 2)
-            and not self.coming_offset
-        ):
-            self.join_lane()
+        is_running_out = self.station > max(line.length - _KNOWN_AHEAD, line.length / 2)
+        if is_running_out and isinstance(line, LaneLine) and not line.is_dead_end:
+            self.plan_on()
 
     def _heading_on(self, course: float) -> float:
         if self.facing:

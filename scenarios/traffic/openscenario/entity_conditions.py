@@ -16,6 +16,8 @@ from shields.road.boxes import boxes_overlap
 
 Test = Callable[[Entity], bool]
 
+_AXES = {"": 0, "longitudinal": 1, "lateral": 1j}
+_STEADY = 1e-3  # m/s
 _TYPES = {"pedestrian": "Pedestrian", "vehicle": "Vehicle", "miscellaneous": "MiscObject"}
 
 
@@ -71,8 +73,16 @@ def _along(node: Node, quantity: Callable[[Entity], float | None]) -> Test:
 
 
 def _relative_speed(stage: Stage, node: Node) -> Test:
-    other = stage.entity(node)
-    return _along(node, lambda entity: entity.speed - other.speed if other.is_present else None)
+    other, axis = stage.entity(node), _AXES[node.choice("direction", _AXES, "")]
+
+    def difference(entity: Entity) -> float | None:
+        if not other.is_present:
+            return None
+        if not axis:
+            return entity.speed - other.speed
+        return ((entity.velocity - other.velocity) / (axis * cmath.rect(1, entity.heading))).real
+
+    return _compared(node, difference)
 
 
 def _distance(stage: Stage, node: Node) -> Test:
@@ -100,18 +110,18 @@ def _time_to(stage: Stage, node: Node) -> Test:
     holder = node.find("TimeToCollisionConditionTarget")
     target, measure = _target(stage, holder or node), Measure.read(node)
 
+    before: dict[Entity, tuple[float, float]] = {}
+
     def time(entity: Entity) -> float | None:
         if (found := target()) is None:
             return None
         distance, is_ahead = measure(entity, found)
         closing = entity.speed if is_ahead else -entity.speed
-        if holder:
-            relative = entity.velocity - (found.velocity if isinstance(found, Entity) else 0)
-            bearing = cmath.phase(found.point - entity.point)
-            if measure.kind == "longitudinal":
-                bearing = entity.heading + math.pi * (not is_ahead)
-            closing = (relative * cmath.rect(1, -bearing)).real
-        return distance / closing if closing > 0 else None
+        if holder:  # on any axis and in any coordinates, it is how fast the distance shrinks
+            then, further = before.get(entity, (-math.inf, distance))
+            before[entity] = stage.time, distance
+            closing = (further - distance) / (stage.time - then) if stage.time > then else 0.0
+        return distance / closing if closing > _STEADY else None
 
     return _compared(node, time)
 

@@ -93,7 +93,7 @@ def _relative_lane(stage: Stage, node: Node) -> Position:
 
     def place() -> Pose:
         spot = spot_of(other, node)
-        lane = spot.road.nearest_lane(spot.s, spot.t, is_driving=True)[0]
+        lane = other.lane_at(spot)
         way = direction_at(spot, other.heading) if is_along_lane or stage.is_carla else 1
         moved, sense = _further(stage, spot, way * distance, is_along_lane)
         if moved.road is not spot.road:

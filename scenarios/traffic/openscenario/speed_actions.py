@@ -60,6 +60,8 @@ def speed_profile_action(stage: Stage, node: Node) -> Action:
     other = stage.entity(node) if node.has("entityRef") else None
     if node.choice("followingMode", ("position", "follow")) == "follow":
         raise node.unsupported("in the mode 'follow'")
+    for idle in node.all("DynamicConstraints"):  # they bind only in that mode
+        idle.ignore()
     times = [0.0, *accumulate(each.number("time", 0, least=0) for each in entries)]
     speeds = [each.number("speed") for each in entries]
 
@@ -77,7 +79,8 @@ def distance_action(stage: Stage, node: Node) -> Action:
     """With no constraints, the actor is put at the distance, and else it drives there."""
     other, measure = stage.entity(node), Measure.read(node, "longitudinal")
     is_continuous, constraints = node.flag("continuous", False), node.find("DynamicConstraints")
-    wanted_side = _SIDES[node.choice("displacement", _SIDES, "any")]
+    usual = "any" if stage.version == (1, 0) else "trailingReferencedEntity"
+    wanted_side = _SIDES[node.choice("displacement", _SIDES, usual)]
     distance, time_gap = node.number("distance", 0, least=0), node.number("timeGap", 0, least=0)
     if node.has("distance") == node.has("timeGap"):
         raise node.error("expected either a distance or a timeGap")
@@ -91,24 +94,24 @@ def distance_action(stage: Stage, node: Node) -> Action:
 
     def run(actor: Entity) -> Iterator[None]:
         side = wanted_side or (-1 if measure(present(actor, node), present(other, node))[1] else 1)
-        drives = constraints or (actor is stage.ego and stage.time)
         limits = given if constraints else _Limits(actor.role.node.find("Performance"))
-        if not drives:
+        if not (constraints or (actor is stage.ego and stage.time)):
             for _ in range(5):  # on a bend, each move changes the measure a little
                 actor.slide_to(actor.station + actor.gear * error(actor, side))
-        while is_continuous or abs(error(actor, side)) > _THERE * (1 if drives else math.inf):
-            if not drives:
-                actor.wish = other.speed
+            if not is_continuous:
+                return
+            actor.wish = other.speed
+        while is_continuous or abs(error(actor, side)) > _THERE:
             yield
             off = error(actor, side)
-            if drives:
+            if constraints or actor is stage.ego:
                 closing = min(math.sqrt(limits.gentlest * abs(off)), abs(off) / _SETTLING_TIME)
                 actor.wish = limits.towards(
                     actor.wish, max(other.speed + math.copysign(closing, off), 0.0)
                 )
             else:
                 actor.station += actor.gear * off
-                actor.wish = other.wish if other is not stage.ego else other.speed
+                actor.wish = other.speed if other is stage.ego else other.wish
 
     return Action(run, (SPEED,))
 

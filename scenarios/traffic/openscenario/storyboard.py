@@ -31,6 +31,7 @@ from shields.road_users import CYCLIST, RoadUsers
 
 OPEN_END = 600.0
 """For how many seconds a storyboard may run beyond the latest time that its stop trigger names."""
+MAX_SPEED = 100  # m/s
 _TOWN_SPEED = 30 / 3.6
 _CHILDREN = {
     "Story": "Act",
@@ -45,9 +46,9 @@ _FIRST = (
     "TeleportAction",
     "EntityAction",
     "AssignRouteAction",
-    "FollowTrajectoryAction",
     "AbsoluteTargetSpeed",
     "RelativeTargetSpeed",
+    "FollowTrajectoryAction",
 )
 
 # What cannot change a drive that is seen from above, with a sensor that no weather dims.
@@ -123,6 +124,7 @@ class Storyboard:
         self._tick += 1
         stage.time = round(self._tick * TICK, 9)
         self._update()
+        self._check_our_speed()
         if stage.ego.has_jumped or (stage.ego.wish * stage.ego.gear < 0):
             raise self._node.error(
                 f"teleports our car or changes its gear at {stage.time:g} s; only <Init> may"
@@ -171,6 +173,7 @@ class Storyboard:
                     continue
                 del waiting[index]
                 actor.speed = actor.wish
+                actor.shift_gear()
                 break
             else:
                 raise faults[0]
@@ -184,10 +187,15 @@ class Storyboard:
         for story in self._stories:
             story.reset()
         self._update()
+        self._check_our_speed()
         for entity in everyone:
             entity.shift_gear()
             entity.has_jumped = False
             entity.velocity = cmath.rect(abs(entity.speed), entity.course)
+
+    def _check_our_speed(self) -> None:
+        if abs(speed := self.stage.ego.wish) > MAX_SPEED:
+            raise self._node.error(f"asks our car for {speed:g} m/s; the limit is {MAX_SPEED}")
 
     def _perform(self, action: Action, actor: Entity) -> Performance:
         for other in self._performances:

@@ -49,7 +49,8 @@ class Trigger:
 
 def _is_criterion(node: Node) -> bool:
     """scenario_runner lists what it scores as conditions, which never stop a run."""
-    if is_one := node.text("name", "").startswith("criteria_"):
+    is_named = node.text("name", "").startswith("criteria_")
+    if is_one := is_named and bool(node.all("ByValueCondition", "ParameterCondition")):
         node.ignore()
     return is_one
 

@@ -18,7 +18,8 @@ from scenarios.traffic.openscenario.trajectories import read_trajectory
 from scenarios.traffic.openscenario.transitions import ROUNDING, SHAPES, Transition
 from shields.layer import TICK
 
-_ARRIVED = 2.0  # m
+_ARRIVED, _ROAD_WIDTH = 2.0, 20.0  # m
+_LIMITS = {"maxSpeed": "rate", "maxAcceleration": "acceleration", "maxDeceleration": "acceleration"}
 _SIDES = {"any": 0, "leftToReferencedEntity": 1, "rightToReferencedEntity": -1}
 
 
@@ -36,8 +37,7 @@ def lane_change_action(stage: Stage, node: Node) -> Action:
         spot, lane = spot_of(actor, node), value
         if other:
             there = spot_of(other, aim)
-            lane = there.road.nearest_lane(there.s, there.t, is_driving=True)[0]
-            lane = lane_beside(lane, value * direction_at(there, other.heading))
+            lane = lane_beside(other.lane_at(there), value * direction_at(there, other.heading))
         if not lane or spot.road.lane_centre(lane, spot.s) is None:
             raise aim.error(f"road {spot.road.id} has no lane {lane} at s = {spot.s:g}")
         _keep_to_lane(actor, node, lane)
@@ -79,14 +79,11 @@ def lateral_distance_action(stage: Stage, node: Node) -> Action:
     other, measure = stage.entity(node), Measure.read(node, "lateral")
     distance, is_continuous = node.number("distance", 0, least=0), node.flag("continuous", False)
     wanted_side = _SIDES[node.choice("displacement", _SIDES, "any")]
-    transition = Transition(SHAPES["step"], "time", 0)
-    if limits := node.find("DynamicConstraints"):
-        rates = (
-            limits.number(name, math.inf, least=0)
-            for name in ("maxAcceleration", "maxDeceleration")
-        )
-        transition = Transition(SHAPES["sinusoidal"], "acceleration", min(rates))
-        limits.ignore("maxSpeed")
+    bounds = [
+        Transition(SHAPES["sinusoidal"], dimension, limits.number(name, math.inf, least=0))
+        for limits in node.all("DynamicConstraints")
+        for name, dimension in _LIMITS.items()
+    ]
 
     def run(actor: Entity) -> Iterator[None]:
         offset = measure.separation(present(actor, node), present(other, node))[0]
@@ -96,7 +93,9 @@ def lateral_distance_action(stage: Stage, node: Node) -> Action:
             offset, extent = measure.separation(actor, present(other, node))
             return actor.offset + actor.gear * (offset.imag + side * (distance + extent.imag))
 
-        yield from _shift(actor, transition, target())
+        change = target() - actor.offset
+        time = max((each.span(change) for each in bounds), default=0.0)
+        yield from _shift(actor, Transition(SHAPES["sinusoidal"], "time", time), target())
         while is_continuous:
             yield
             actor.next_offset = target()
@@ -153,7 +152,8 @@ def acquire_position_action(stage: Stage, node: Node) -> Action:
                 stage.network, [Pose(actor.point, actor.course, spot_of(actor, node)), goal], node
             ),
         )
-        while abs(goal.point - actor.point) > _ARRIVED + abs(actor.speed) * TICK:
+        beside = min(abs(actor.line.project(goal.point)[1] - actor.offset), _ROAD_WIDTH)
+        while abs(goal.point - actor.point) > _ARRIVED + beside + abs(actor.speed) * TICK:
             yield
 
     return Action(run)
@@ -161,8 +161,7 @@ def acquire_position_action(stage: Stage, node: Node) -> Action:
 
 def _take(actor: Entity, route: Route) -> None:
     actor.route = route.legs
-    if actor.is_present and not (actor.is_on_trajectory or actor.coming_offset):
-        actor.join_lane()
+    actor.plan_on()
 
 
 def follow_trajectory_action(stage: Stage, node: Node) -> Action:
@@ -211,6 +210,8 @@ def follow_trajectory_action(stage: Stage, node: Node) -> Action:
                 yield
         finally:
             if actor.line is line:
+                if math.cos(actor.course - line.at(actor.station)[1]) < 0:  # it has been backing
+                    actor.gear, actor.wish = -actor.gear, -actor.wish
                 actor.join_lane()
 
     return Action(run, (STEERING, SPEED) if timing else (STEERING,))

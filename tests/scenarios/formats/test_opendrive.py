@@ -110,6 +110,30 @@ def test_the_kerbs_are_where_the_pavements_begin(number, direction, kerbs):
     assert (line.left_kerbs[9], line.right_kerbs[9]) == pytest.approx(LANE * np.array(kerbs))
 
 
+def test_a_lane_offset_counts_only_from_its_start():
+    lanes = tag("laneOffset", s=50, a=0, b=0.1, c=0, d=0) + section([], [lane(-1)])
+    only = network(opendrive(road(0, 100, lanes=lanes))).roads["0"]
+    assert [only.lane_centre(-1, s) for s in (10, 60)] == pytest.approx([-1.75, -0.75])
+
+
+def test_a_direct_junction_leads_both_ways():
+    links = [tag("laneLink", **{"from": number, "to": number}) for number in (-1, 1)]
+    way = tag("connection", *links, id=0, incomingRoad=0, linkedRoad=1, contactPoint="start")
+    first, second = (
+        tag(side, elementType="junction", elementId=9) for side in ("successor", "predecessor")
+    )
+    roads = network(
+        opendrive(
+            road(0, 50, links=first),
+            road(1, 50, geometry(50, x=50), links=second),
+            tag("junction", way, id=9, type="direct"),
+        )
+    )
+    assert lane_line(roads, Stretch(roads.roads["1"], 0, 1, -1), ()).points[-1] == pytest.approx(
+        1.75j
+    )
+
+
 def test_a_lane_that_ends_leads_smoothly_into_its_neighbour():
     lanes = section([], [lane(-1, after=-1), lane(-2)]) + section([], [lane(-1, before=-1)], s=100)
     roads = network(opendrive(road(0, 200, lanes=lanes)))
@@ -127,6 +151,7 @@ def test_a_lane_that_ends_leads_smoothly_into_its_neighbour():
             opendrive(road(0, 9, more=tag("objects", tag("object", type="barrier", s=4, t=-1)))),
             "<object> that stands in",
         ),
+        (opendrive(road(0, 9, lanes=section([], [lane(-1)], s=1e9))), "outside its 9 m"),
         ("<html/>", "no OpenDRIVE"),
     ],
 )

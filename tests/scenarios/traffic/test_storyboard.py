@@ -25,6 +25,7 @@ from tests.openscenario_files import (
     follow,
     fork,
     geometry,
+    lane,
     nest,
     once,
     opendrive,
@@ -33,6 +34,7 @@ from tests.openscenario_files import (
     polyline,
     put,
     road,
+    section,
     speed,
     speeds,
     tag,
@@ -369,6 +371,33 @@ TIMES = [
         ),
         2.5,
     ),
+    (
+        when(
+            tag(
+                "TimeToCollisionCondition",
+                nest("TimeToCollisionConditionTarget/EntityRef", entityRef="B"),
+                value=9,
+                freespace=False,
+                rule="lessThan",
+                relativeDistanceType="lateral",
+            )
+        ),
+        None,
+    ),
+    (
+        when(
+            tag(
+                "RelativeSpeedCondition",
+                value=-8,
+                rule="lessThan",
+                entityRef="Ego",
+                direction="longitudinal",
+            ),
+            who="C",
+        ),
+        None,
+    ),
+    (after(2, name="criteria_of_mine"), 2),
     (after(0, edge="rising"), 0),
     (after(1) + after(2), 2),
 ]
@@ -549,6 +578,82 @@ def test_a_stop_trigger_that_the_shield_prevents_is_no_fault_of_the_file(play):
     assert trace["t"][-1] < 60
 
 
+def test_an_initial_speed_leaves_a_timed_trajectory_alone_which_may_lead_backwards(play):
+    way = polyline(world(50, -9, 0.001), world(40, -9, 0.001), times=(0, 2))
+    timing = tag("Timing", domainAbsoluteRelative="absolute", scale=1, offset=0)
+    trace = play({"B": follow(way, timing) + speed(3)})
+    assert [axle(trace, "B", time).real for time in (2, 4)] == pytest.approx([40, 30], abs=0.01)
+
+
+def keep_distance(**options):
+    return nest(
+        "PrivateAction/LongitudinalAction/LongitudinalDistanceAction",
+        distance=10,
+        freespace=True,
+        continuous=True,
+        **options,
+    )
+
+
+def test_only_its_fmu_moves_our_car_once_it_is_placed(play):
+    halt = act("B", event("halt", speed(0), after(1)))
+    trace = play(
+        {"Ego": put(at(10)) + keep_distance(entityRef="B"), "B": put(at(50)) + speed(15)}, halt
+    )
+    assert trace["x"][0] == pytest.approx(50 - 14 + AXLE)
+    assert np.diff(trace["x"]) == pytest.approx(
+        (trace["speed"][1:] + trace["speed"][:-1]) / 40, abs=0.01
+    )
+    assert trace.collisions
+
+
+@pytest.mark.parametrize("system", ["road", "lane"])
+def test_a_distance_on_a_ring_is_not_a_lap_off(play, system):
+    length, link = (
+        100 * math.pi,
+        tag("successor", elementType="road", elementId=0, contactPoint="start"),
+    )
+    ring = opendrive(road(0, length, geometry(length, '<arc curvature="0.02"/>'), links=link))
+    following = put(at(length - 50, -2)) + keep_distance(entityRef="C", coordinateSystem=system)
+    trace = play(
+        {"B": following, "C": put(at(length - 30, -2)) + speed(10)}, roads=ring, stop=after(8)
+    )
+    assert speeds(trace, "B")[1:] == pytest.approx([10] * 160, abs=0.1)
+
+
+def test_a_route_that_comes_during_a_lane_change_is_followed(play):
+    events = event("over", change_lane(-1, over=3)), event("route", TURNING["a route"], after(1))
+    trace = play(
+        {"B": put(at(60, offset=1)) + speed(10)}, act("B", *events), roads=fork(), stop=after(8)
+    )
+    assert axle(trace, "B", 8).real == pytest.approx(111.75)
+
+
+def test_a_goal_in_the_next_lane_is_reached_by_passing_it(play):
+    goal = nest("PrivateAction/RoutingAction/AcquirePositionAction", at(80, -1))
+    assert play({"B": BESIDE}, act("B", event("go", goal)), stop="")["t"][-1] == pytest.approx(
+        5.5, abs=0.6
+    )
+
+
+def test_a_relative_lane_counts_from_the_entitys_own_even_on_the_pavement(play):
+    beside = nest("Position/RelativeLanePosition", entityRef="C", dLane=0, ds=9)
+    trace = play({"B": put(beside), "C": put(at(50, -3))}, things={"C": person()})
+    assert axle(trace, "B", 0) == pytest.approx(59 - 8j)
+
+
+def test_a_car_that_starts_where_its_lane_ends_settles_in_the_middle_of_the_next(play):
+    lanes = section([], [lane(-1, after=-1), lane(-2)]) + section([], [lane(-1)], s=100)
+    trace = play({"B": put(at(80, -2)) + speed(10)}, roads=opendrive(road(0, 900, lanes=lanes)))
+    assert [axle(trace, "B", time).imag for time in (0, 5)] == pytest.approx(
+        [-5.25, -1.75], abs=0.02
+    )
+
+
+def test_an_event_that_may_run_no_times_does_not(play):
+    assert start_time(play({"B": BESIDE}, act("B", event("go", speed(9), runs=0)))) is None
+
+
 NEVER = after(1e3)
 CONTROLLED = vehicle() + nest(
     "ObjectController/Controller/Properties/Property", name="esminiController", value="ACC"
@@ -618,6 +723,7 @@ ICE = nest("GlobalAction/EnvironmentAction/Environment/RoadCondition", frictionS
             "1000 m long",
         ),
         ([act("Ego", event("x", put(at(400)), after(1)))], {}, "Storyboard", "teleports our car"),
+        ([act("Ego", event("x", speed(1e8)))], {}, "Storyboard", "the limit is 100"),
         ([], {"stop": ""}, "Storyboard", "endless"),
         ([], {"stop": after(1e6)}, "StopTrigger", "limit of 3,600 s"),
         (
