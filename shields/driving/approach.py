@@ -37,11 +37,10 @@ def gentlest_limit(
         spare_stop = clearances[row]
         if is_at_the_side(other, assume) and other.far >= 0:
             spare_stop = clearance(ego, other, assume)
+        allowed = math.inf if other.is_person else _giving_way(ego, other, assume, comfort)
+        if allowed < limit:
+            limit, strictest = allowed, row
         if spare_stop == math.inf:
-            if not other.is_person:
-                allowed = _giving_way(ego, other, assume, comfort)
-                if allowed < limit:
-                    limit, strictest = allowed, row
             continue
         if _must_give_way(other):
             spare_stop = (
@@ -75,7 +74,7 @@ def is_at_the_side(other: Other, assume: Assumptions) -> bool:
 
 @kernel
 def _giving_way(ego: Ego, other: Other, assume: Assumptions, comfort: Comfort) -> float:
-    """The highest acceleration before a vehicle that crosses or cuts in, but is not yet committed.
+    """The highest acceleration before a vehicle that crosses or cuts in, committed or not.
 
     It counts if it is on a collision course and not braking, and it is getting late for either.
     """

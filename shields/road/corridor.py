@@ -181,7 +181,7 @@ def first_touch(
         )
         if gap <= 0 and -place.real <= half * abs(across.real) + spacing * abs(across.imag):
             share = gap / (before - gap) if before > 0 else -1.0
-            return (point + share) * spacing if point else -math.inf
+            return (point + share) * spacing if point else 0.0
         before, side = gap, math.copysign(1.0, place.imag)  # a thin strip fits between two points
     return (len(corridor) - 1) * spacing
 

@@ -54,7 +54,7 @@ def test_it_fails_exactly_within_the_stopping_distance_of_the_nearest(make, slac
         )
 
     assert [check(make(), scene(limit + off)).fails for off in (-0.01, 0.01)] == [True, False]
-    assert check(make(), scene(limit + 1))[1:] == (2, False)
+    assert check(make(), scene(limit + 1))[1:3] == (2, False)
     assert check(make(), among(20, ("first", "car", 9, 0), ("second", "car", 99, 0))).nearest == 0
     assert check(make(), among(20, ("only", "car", 9, 0))).fails
     assert not check(make(), among(20, ("beside", "car", 9, 3.5))).fails
@@ -66,14 +66,14 @@ def test_a_road_user_is_measured_from_the_cars_side_and_enlarged_by_their_uncert
         5, ("rider", "cyclist", 20, 4 * side, 0, -3 * side, math.pi / 2, 2, 0.6, 0.25), age=0.1
     )
     assert described(make(), seen) == pytest.approx(
-        (19.45, 20.55, 1.85, 6.15, 0, 3, 0, 0, False, False, 0.1, 19.45, 3)
+        (19.45, 20.55, 1.85, 6.15, 0, 3, 0, 0, False, False, 0.1, 19.45, 3, 0)
     )
     assert described(make(), among(5, ("Kim", "child", 20, 3 * side, 0, -0.5 * side))).way_out == (
         pytest.approx(4.2)
     )
     leaving = among(5, ("Kim", "child", 20, 0.5 * side, 1, 2 * side))
     assert described(make(0.5), leaving) == pytest.approx(
-        (19.7, 20.3, -0.7, 0.7, 1, -2, 0, 4, True, False, 0.5, -math.inf, -2)
+        (19.7, 20.3, -0.7, 0.7, 1, -2, 0, 4, True, False, 0.5, -math.inf, -2, 0)
     )
 
 
@@ -126,8 +126,8 @@ def test_it_looks_ahead_for_five_seconds_and_two_stops():
 
 
 def test_traffic_from_the_side_is_expected_to_yield_and_may_be_passed(make):
-    assert check(make(), among(14, ("car", "car", 10, -30, 0, 12, math.pi / 2)))[1:] == (-1, False)
-    assert check(make(), among(14, ("car", "car", 10, -20, 0, 12, math.pi / 2)))[1:] == (-1, True)
+    assert check(make(), among(14, ("car", "car", 10, -30, 0, 12, math.pi / 2)))[1:3] == (-1, False)
+    assert check(make(), among(14, ("car", "car", 10, -20, 0, 12, math.pi / 2)))[1:3] == (-1, True)
     assert check(make(), among(14, ("car", "car", 10, -20, 0, 12, math.pi / 2)), -1.0).fails
 
 
