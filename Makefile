@@ -1,13 +1,19 @@
 PYTHON ?= python3
+PYTHON310 ?= python3.10
 BIN := .venv/bin
 
-.PHONY: demo test lint mutants benchmarks
+.PHONY: demo test test-carla-0.9.15 lint mutants benchmarks
 
 demo: .venv/installed
 	$(BIN)/roadshield demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n auto --dist worksteal
+
+test-carla-0.9.15:
+	$(PYTHON310) -m venv .venv-3.10
+	.venv-3.10/bin/pip install --quiet --editable . carla==0.9.15 hypothesis pytest pytest-xdist
+	.venv-3.10/bin/pytest -q -n auto --dist worksteal tests/carla_bridge/client tests/carla_bridge/mock
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -30,8 +36,8 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python benchmarks/fairness.py
 
 $(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
-		{ echo "roadshield needs Python 3.11 or later: make PYTHON=python3.11"; exit 2; }
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 10))' || \
+		{ echo "roadshield needs Python 3.10 or later: make PYTHON=python3.10"; exit 2; }
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/pip

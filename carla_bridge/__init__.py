@@ -3,6 +3,7 @@
 The `carla` module is imported only when something needs it.
 """
 
+from carla_bridge.client.autopilot import AutopilotShield
 from carla_bridge.client.back_end import CarlaSimulator
 from carla_bridge.client.calibration import CarlaVehicle
 from carla_bridge.client.session import CarlaServer
@@ -13,6 +14,7 @@ from carla_bridge.simulator import OtherCar, Scene, Simulator, Snapshot, Walker
 from carla_bridge.traffic import Traffic, WithTraffic
 
 __all__ = [
+    "AutopilotShield",
     "CarlaServer",
     "CarlaSimulator",
     "CarlaVehicle",

@@ -3,13 +3,13 @@
 import importlib
 import sys
 import time
-import tomllib
 from pathlib import Path
 
 import pytest
 
 from mutants.edits import mutants_of
 from mutants.trials import SURVIVED, TIMED_OUT, Trials, UnsoundError, check, interpreted, traced
+from shields.storage.documents import tomllib
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent

@@ -103,7 +103,8 @@ class SimulatorChoice:
         from fmu_abstraction import VehicleFmu
 
         with ExitStack() as stack:
-            with warnings.catch_warnings(action="ignore"):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
                 fmu = stack.enter_context(VehicleFmu(car_file, workers=1)) if car_file else None
             yield stack.enter_context(self.simulator(fmu))
 

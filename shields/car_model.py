@@ -3,10 +3,11 @@
 import json
 import re
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field, model_validator
+from typing_extensions import Self
 
 from shields.arrays import Floats
 from shields.layer import CarBody

@@ -107,6 +107,8 @@ class Decision:
     applied_risk: float | None = None
     tier: str = ""
     """Which part of the shield overruled the driver: "guard" or "anticipation"."""
+    can_wait: bool = False
+    """Whether the guard would pass the requested pedal all the same, for this one tick."""
 
     @property
     def intervened(self) -> bool:

@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from shields.arrays import Floats
+from carla_bridge.client.boxes import Box, sound_box
+from shields.arrays import Flags, Floats
 from shields.perception.tracker import Tracker
 from shields.road_users import (
     CAR,
     CYCLIST,
     KINDS,
     MOTORCYCLE,
-    PEDESTRIAN_RADIUS,
+    OBSTACLE,
     ROAD_USER_KINDS,
     TRUCK,
     Kind,
@@ -26,7 +27,9 @@ KIND_OF_AGE: dict[str, Kind] = {
     "adult": "adult",
     "elderly": "elder",
 }
-_KIND_OF_BASE_TYPE = {"bicycle": CYCLIST, "motorcycle": MOTORCYCLE, "truck": TRUCK, "bus": TRUCK}
+LOWEST_OBSTACLE = 0.25
+"""A car drives over a prop that is flatter, in m."""
+KIND_OF_BASE_TYPE = {"bicycle": CYCLIST, "motorcycle": MOTORCYCLE, "truck": TRUCK, "bus": TRUCK}
 
 
 class Sighting(NamedTuple):
@@ -34,28 +37,33 @@ class Sighting(NamedTuple):
     heights: Floats
     """Of the ground that each stands on."""
 
+    def select(self, chosen: Flags) -> "Sighting":
+        return Sighting(self.users.select(chosen), self.heights[chosen])
+
+    def joined(self, other: "Sighting") -> "Sighting":
+        return Sighting(self.users + other.users, np.concatenate([self.heights, other.heights]))
+
 
 class _Actor(NamedTuple):
     name: str
     kind: int
-    length: float
-    width: float
-    offset: complex
-    """From its origin to the centre of its box, ahead and to the left."""
-    foot: float
-    """From its origin up to the ground that it stands on."""
+    box: Box
 
 
 class ActorReader:
     """Asks the server about each actor once, when it first appears, and forgets it when it goes."""
 
-    def __init__(self, world: Any, own_id: int) -> None:
-        self._world, self._own_id = world, own_id
+    def __init__(self, world: Any) -> None:
+        self._world, self._ids = world, np.empty(0, np.int64)
         self._actors: dict[int, _Actor | None] = {}
         self._tracker, self._time = Tracker(), -math.inf
         self._last = Sighting(RoadUsers(), np.empty(0))
 
-    def read(self, snapshot: Any) -> Sighting:
+    def around(self, own_id: int, snapshot: Any) -> Sighting:
+        """Everyone else. All cars that share this reader read each snapshot only once."""
+        return self._read(snapshot).select(self._ids != own_id)
+
+    def _read(self, snapshot: Any) -> Sighting:
         """Velocities come from positions, as AI walkers report none."""
         time = snapshot.timestamp.elapsed_seconds
         if time == self._time:
@@ -74,10 +82,10 @@ class ActorReader:
                 present[identity].get_velocity(),
             )
             origin, heading = transform.location, -math.radians(transform.rotation.yaw)
-            centre = complex(origin.x, -origin.y) + actor.offset * cmath.rect(1, heading)
+            centre = complex(origin.x, -origin.y) + actor.box.offset * cmath.rect(1, heading)
             motion = (centre.real, centre.imag, velocity.x, -velocity.y, heading)
             names.append(actor.name)
-            rows.append((*motion, actor.length, actor.width, 0, actor.kind, origin.z + actor.foot))
+            rows.append((*motion, *actor.box[:2], 0, actor.kind, origin.z + actor.box.foot))
         table = np.array(rows, float).reshape(-1, 10)
         users = RoadUsers(names, table[:, 8].astype(np.int64), table[:, :8])
         if np.isfinite(users.states[:, :2]).all():  # else the layer must see the fault, and brake
@@ -92,8 +100,9 @@ class ActorReader:
         if strangers := [identity for identity in present if identity not in actors]:
             # One that the server no longer knows stays a stranger, and is asked about again.
             for actor in self._world.get_actors(strangers):
-                actors[actor.id] = None if actor.id == self._own_id else _describe(actor)
+                actors[actor.id] = _describe(actor)
         self._actors = actors
+        self._ids = np.array([identity for identity, each in actors.items() if each], np.int64)
 
 
 def _describe(actor: Any) -> _Actor | None:
@@ -102,22 +111,15 @@ def _describe(actor: Any) -> _Actor | None:
         kind = KINDS.index(KIND_OF_AGE.get(attributes.get("age", ""), "child"))
     elif actor.type_id.startswith("vehicle."):
         usual = CYCLIST if attributes.get("number_of_wheels") == "2" else CAR
-        kind = _KIND_OF_BASE_TYPE.get(attributes.get("base_type", "").lower(), usual)
+        kind = KIND_OF_BASE_TYPE.get(attributes.get("base_type", "").lower(), usual)
+    elif actor.type_id.startswith("static.prop."):
+        kind = OBSTACLE
     else:
         return None
     try:
-        box = actor.bounding_box
-        size, offset = (
-            (2 * box.extent.x, 2 * box.extent.y),
-            complex(box.location.x, -box.location.y),
-        )
-        foot = box.location.z - box.extent.z
-    except RuntimeError:  # destroyed since the snapshot, or the server is slow: take a usual size
-        size, offset, foot = (5.0, 2.0) if kind >= CAR else (2.0, 0.8), 0j, -0.9 * is_walker
-    if is_walker:
-        return _Actor(
-            f"walker {actor.id}", kind, 2 * PEDESTRIAN_RADIUS, 2 * PEDESTRIAN_RADIUS, 0j, foot
-        )
-    # Some of CARLA's two-wheelers have a box with no width; their rider has one.
-    length, width = (max(side, 2 * PEDESTRIAN_RADIUS) for side in size)
-    return _Actor(f"{ROAD_USER_KINDS[kind]} {actor.id}", kind, length, width, offset, foot)
+        box = sound_box(actor.bounding_box, kind)
+    except RuntimeError:  # destroyed since the snapshot, or the server is slow
+        box = sound_box(None, kind)
+    if kind == OBSTACLE and box.height < LOWEST_OBSTACLE:
+        return None
+    return _Actor(f"{'walker' if is_walker else ROAD_USER_KINDS[kind]} {actor.id}", kind, box)

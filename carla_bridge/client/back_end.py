@@ -15,6 +15,7 @@ from carla_bridge.headless import HeadlessSimulator
 from carla_bridge.simulator import TICK, Scene, Snapshot
 from carla_bridge.traffic import Tracks
 from fmu_abstraction import VehicleFmu
+from fmu_abstraction.vehicle import Vehicle
 from shields.arrays import Floats
 from shields.errors import InputError, SimulationError
 from shields.layer import CarBody, Kind
@@ -47,6 +48,7 @@ class CarlaSimulator:
         self._blueprint, self._on_map = vehicle, bool(map_name or origin)
         self._origin, self._turn, self._ground = 0j, 0.0, 0.0
         self._lot: tuple[Floats, Floats] | None = None
+        self._road: str | None = None
         self._walkers: list[int] = []
         self._tick, self._speed = 0, 0.0
         self._tracks, self._plan, self._places = Tracks(), np.empty((0, 0)), np.empty(0)
@@ -72,6 +74,8 @@ class CarlaSimulator:
     def reset(self, scene: Scene) -> Snapshot:
         session = self._session
         session.clear()
+        if self._road is not None:
+            self._road, self._on_map, self._lot = None, False, None
         self._prepare(scene)
         self._tick, self._names = 0, [walker.name for walker in scene.walkers]
         self._tracker, self._shown = Tracker(), RoadUsers()
@@ -110,6 +114,35 @@ class CarlaSimulator:
             commands.append(session.carla.command.ApplyWalkerControl(walker, control))
         self._tick += 1
         return self._read(session.tick(commands + self._puppet_commands(planned)), twin, planned)
+
+    @property
+    def twin_vehicle(self) -> Vehicle | None:
+        return self._twin.vehicle if self._twin else None
+
+    def mirror(self, state: Snapshot, opendrive: str | None = None) -> None:
+        """Shows a drive that is computed elsewhere. Its first snapshot comes with its road."""
+        session = self._session
+        if opendrive is not None:
+            self._enter(opendrive, state)
+        session.tick([self._show(state), *self._puppets.commands(state.road_users)])
+
+    def _enter(self, road: str, state: Snapshot) -> None:
+        """A map that the user has chosen is kept, and else the road is generated."""
+        session, centre = self._session, complex(state.x, state.y)
+        session.clear()
+        if self._road is not None or not self._on_map:
+            if road != self._road:
+                session.generate_world(road)
+                with failures_named("reading the map"):
+                    self._map = session.world.get_map()
+            self._road, self._on_map = road, True
+        self._origin, self._turn = 0j, 0.0
+        session.hold()
+        self._car, self._puppets = (
+            self._spawn_car(centre, state.heading),
+            Puppets(session, self._placed),
+        )
+        session.tick([session.carla.command.SetSimulatePhysics(self._car.id, False)])
 
     def show(self, users: RoadUsers) -> None:
         """Have these road users in the world at the next tick, beside the scene's own."""

@@ -5,7 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from carla_bridge.client.boxes import sound_box
 from shields.layer import CarBody
+from shields.road_users import CAR
+
+_USUAL_LOCK = 70.0  # degrees
 
 
 class CarState(NamedTuple):
@@ -26,14 +30,20 @@ class CarlaCar:
 
     def __init__(self, vehicle: Any) -> None:
         self.id: int = vehicle.id
-        box, physics = vehicle.bounding_box, vehicle.get_physics_control()
-        self.body = CarBody(round(2 * box.extent.x, 4), round(2 * box.extent.y, 4))
-        self.offset = complex(box.location.x, -box.location.y)
+        box, physics = sound_box(vehicle.bounding_box, CAR), vehicle.get_physics_control()
+        self.body = CarBody(round(box.length, 4), round(box.width, 4))
+        self.offset = box.offset
         """From the actor's origin to the centre of its box, ahead and to the left."""
         wheels = physics.wheels
-        self._full_lock = math.radians(max(wheel.max_steer_angle for wheel in wheels))
+        self._full_lock = math.radians(
+            max((wheel.max_steer_angle for wheel in wheels), default=0) or _USUAL_LOCK
+        )
         # Wheel positions are in centimetres; the last but one is on the left, like the first.
-        wheelbase = wheels[0].position.distance(wheels[-2].position) / 100
+        # CARLA 0.10 calls them locations.
+        hubs = [
+            wheel.position if hasattr(wheel, "position") else wheel.location for wheel in wheels
+        ]
+        wheelbase = hubs[0].distance(hubs[-2]) / 100 if hubs[1:] else 0.0
         plausible = 0.3 * self.body.length < wheelbase < self.body.length
         self.wheelbase: float = wheelbase if plausible else 0.6 * self.body.length
         self._curve_speeds = [point.x / 3.6 for point in physics.steering_curve] or [0.0]

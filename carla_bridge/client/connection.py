@@ -1,7 +1,9 @@
 """Reaching the `carla` module and a server, with a plain message for each way that this fails."""
 
 import importlib
+import re
 import socket
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,6 +11,7 @@ from typing import Any
 from shields.errors import InputError, SimulationError
 
 CARLA_VERSION = "0.9.16"
+_RELEASE = re.compile(r"\d+\.\d+\.\d+")  # a build from source may go by its commit instead
 
 
 def import_carla() -> Any:
@@ -37,7 +40,7 @@ def failures_named(doing: str) -> Iterator[None]:
 
 
 def connect(host: str, port: int, timeout: float) -> Any:
-    """A client whose server is there and speaks its version."""
+    """A client whose server is there, and is not of another release."""
     carla = import_carla()
     try:  # the client itself would wait out its whole time-out for a closed port
         socket.create_connection((host, port), timeout).close()
@@ -49,9 +52,10 @@ def connect(host: str, port: int, timeout: float) -> Any:
         client = carla.Client(host, port)
         client.set_timeout(float(timeout))
         ours, theirs = client.get_client_version(), client.get_server_version()
-    if ours != theirs:  # going on could abort the whole process
-        raise SimulationError(
-            f"the CARLA server at {host}:{port} is version {theirs}, but the client is {ours}; "
-            f"both must be the same, and roadshield is made for {CARLA_VERSION}"
-        )
+    where = f"the CARLA server at {host}:{port} is version {theirs}, but the client is {ours}"
+    releases = [_RELEASE.match(each) for each in (ours, theirs)]
+    if releases[0] and releases[1] and releases[0][0] != releases[1][0]:
+        raise SimulationError(f"{where}; both must be the same")  # going on could abort us
+    if ours != theirs:
+        warnings.warn(f"{where}; that works only if both were built from one source", stacklevel=2)
     return client

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from carla_bridge.client.car import CarState
+from carla_bridge.client.kerbs import Kerbs
 from shields.arrays import Floats
 
 _MOST_BRANCHES = 6
@@ -22,10 +23,14 @@ class _Mark(NamedTuple):
     waypoint: Any
     is_with_traffic: bool
 
-    @property
-    def point(self) -> tuple[float, float, float]:
-        location = self.waypoint.transform.location
-        return location.x, -location.y, location.z
+    def row(self, kerbs: Kerbs) -> tuple[float, ...]:
+        location, sides = self.waypoint.transform.location, kerbs.at(self.waypoint)
+        return (
+            location.x,
+            -location.y,
+            location.z,
+            *(sides if self.is_with_traffic else sides[::-1]),
+        )
 
     @property
     def lane(self) -> tuple[int, int, bool]:
@@ -38,8 +43,9 @@ class _Mark(NamedTuple):
     def locate(self, car: CarState) -> tuple[complex, float]:
         """How far ahead and to the left the car is, and the cosine of its heading to the lane."""
         heading = math.pi * (not self.is_with_traffic)
-        heading -= math.radians(self.waypoint.transform.rotation.yaw)
-        offset = complex(car.x, car.y) - complex(*self.point[:2])
+        pose = self.waypoint.transform
+        heading -= math.radians(pose.rotation.yaw)
+        offset = complex(car.x - pose.location.x, car.y + pose.location.y)
         return offset * cmath.rect(1.0, -heading), math.cos(car.heading - heading)
 
 
@@ -50,8 +56,8 @@ class LaneFollower:
     none of those that it follows.
     """
 
-    def __init__(self, carla: Any, road_map: Any) -> None:
-        self._carla, self._map = carla, road_map
+    def __init__(self, carla: Any, road_map: Any, kerbs: Kerbs) -> None:
+        self._carla, self._map, self._kerbs = carla, road_map, kerbs
         self._marks: list[_Mark] = []
 
     def follow(self, car: CarState) -> None:
@@ -66,8 +72,12 @@ class LaneFollower:
         self._marks = list({mark.lane: mark for mark in marks}.values())
 
     def ahead(self, reach: float) -> list[Floats]:
-        """Rows x, y, z along each way on; no ways if the car is not following a lane."""
-        branches, ended, covered = [(mark, [mark.point]) for mark in self._marks], [], 0.0
+        """Rows as in a plan, along each way on; no ways if the car is not following a lane."""
+        branches, ended, covered = (
+            [(mark, [mark.row(self._kerbs)]) for mark in self._marks],
+            [],
+            0.0,
+        )
         for index in count():
             if covered > reach or not branches:
                 break
@@ -75,7 +85,7 @@ class LaneFollower:
             grown, room = [], max(_MOST_BRANCHES - len(branches), 0)
             for mark, points in branches:
                 onwards = mark.onwards(step)[: 1 + room]  # a far fork never displaces a near one
-                grown += [(ahead, [*points, ahead.point]) for ahead in onwards]
+                grown += [(ahead, [*points, ahead.row(self._kerbs)]) for ahead in onwards]
                 room -= len(onwards) - 1
                 if not onwards:
                     ended.append((mark, points))

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from carla_bridge.client.session import DEFAULT_VEHICLE, Session
-from shields.road_users import CYCLIST, HEADING, KINDS, RoadUsers, X, Y
+from carla_bridge.client.session import Session
+from shields.road_users import CYCLIST, HEADING, LENGTH, RoadUsers, X, Y
 
 _OUT_OF_THE_WAY = 20.0  # m up, so that no spawn is blocked
 _WALKER_CENTRE = 0.95  # m above the ground; a vehicle's origin is on it
@@ -25,12 +25,8 @@ class Puppets:
         ):
             point, heading, is_walker = complex(state[X], state[Y]), state[HEADING], kind < CYCLIST
             if (identity := self._ids.pop(name, None)) is None:
-                blueprint = (
-                    session.walker_blueprint(KINDS[kind])
-                    if is_walker
-                    else session.blueprint(DEFAULT_VEHICLE)
-                )
-                aloft = self._place(point, heading, _OUT_OF_THE_WAY + 3 * len(commands))
+                blueprint = session.look_alike(kind, state[LENGTH])
+                aloft = self._place(point, heading, _OUT_OF_THE_WAY + 5 * len(commands))
                 identity = session.spawn(blueprint, [aloft], name).id
                 commands.append(session.carla.command.SetSimulatePhysics(identity, False))
             transform = self._place(point, heading, _WALKER_CENTRE * is_walker)

@@ -10,18 +10,26 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from carla_bridge.client.actors import KIND_OF_AGE
+from carla_bridge.client.actors import KIND_OF_AGE, KIND_OF_BASE_TYPE
 from carla_bridge.client.car import CarlaCar, CarState
 from carla_bridge.client.connection import connect, failures_named, import_carla
 from carla_bridge.simulator import TICK
 from shields.errors import InputError, SimulationError
 from shields.layer import Kind
+from shields.road_users import CAR, CYCLIST, KINDS, MOTORCYCLE, OBSTACLE, TRUCK
 from shields.storage.documents import suggest
 
 DEFAULT_VEHICLE = "vehicle.tesla.model3"
 
 _LOADING_TIMEOUT, _CLEANUP_TIMEOUT = 120.0, 2.0
 _SETTLING_TICKS, _ROLLING_TICKS = 12, 4
+_LONG_TRUCK = 6.5  # m
+_LOOK_ALIKES = {
+    CYCLIST: ("vehicle.diamondback.century",) * 2,
+    MOTORCYCLE: ("vehicle.yamaha.yzf",) * 2,
+    CAR: (DEFAULT_VEHICLE,) * 2,
+    TRUCK: ("vehicle.carlamotors.carlacola", "vehicle.carlamotors.european_hgv"),
+}
 
 
 @dataclass(frozen=True)
@@ -105,6 +113,21 @@ class Session:
         with failures_named("listing the blueprints"):
             walkers = self.world.get_blueprint_library().filter("walker.pedestrian.*")
         return min(walkers, key=lambda each: (_kind_of(each) != kind, each.id))
+
+    def look_alike(self, kind: int, length: float) -> Any:
+        """A blueprint for a road user of this kind, and of about this length."""
+        if kind < CYCLIST:
+            return self.walker_blueprint(KINDS[kind])
+        with failures_named("listing the blueprints"):
+            library = self.world.get_blueprint_library()
+        wanted = (
+            "static.prop.streetbarrier"
+            if kind == OBSTACLE
+            else _LOOK_ALIKES[kind][length > _LONG_TRUCK]
+        )
+        # Other releases have other names, but tell the kinds apart in the same way.
+        fitting = [each for each in library.filter("vehicle.*") if _kind_of_vehicle(each) == kind]
+        return [*library.filter(wanted), *fitting, *library.filter("vehicle.*")][0]
 
     def transform(self, place: complex, height: float, heading: float) -> Any:
         location = self.carla.Location(float(place.real), -float(place.imag), float(height))
@@ -235,6 +258,15 @@ def _uninterrupted() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
         if held:
             handler(held[0], None)
+
+
+def _kind_of_vehicle(blueprint: Any) -> int:
+    base = (
+        blueprint.get_attribute("base_type").as_str()
+        if blueprint.has_attribute("base_type")
+        else ""
+    )
+    return KIND_OF_BASE_TYPE.get(base.lower(), CAR)
 
 
 def _kind_of(blueprint: Any) -> Kind | None:

@@ -1,7 +1,6 @@
 """What a safety layer gets to see of a CARLA world: the ways ahead, and who could be on them."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,23 +8,29 @@ import numpy as np
 
 from carla_bridge.client.actors import Sighting
 from carla_bridge.client.car import CarState
+from carla_bridge.client.kerbs import Kerbs
 from carla_bridge.client.lanes import LaneFollower
 from shields.arrays import Flags, Floats
-from shields.layer import Observation
+from shields.layer import Observation, Road
 from shields.road.steering import STRAYING, steering_misfit
 from shields.road_users import CAR, VX, VY
 
 _SAME_LEVEL, _STEEPEST_CHANGE = 2.5, 0.06  # m of height, and more per m from the known road
 _STANDING = 0.5  # m/s
+_PASSING = 1.0  # m from a goal
 _NEXT_POINTS = 12  # of a lane, some 25 m
 
 
 class Surroundings:
     """For one way of driving, forwards or backwards. It remembers what the car is following."""
 
-    def __init__(self, carla: Any, road_map: Any) -> None:
-        self._lanes = LaneFollower(carla, road_map)
-        self._path: Floats = np.empty((0, 3))
+    def __init__(self, carla: Any, road_map: Any, kerbs: Kerbs) -> None:
+        self._lanes = LaneFollower(carla, road_map, kerbs)
+        self._path: Floats = np.empty((0, 5))
+        self.goals: list[complex] = []
+        """Places that the driver is known to be heading for. They rule out other branches."""
+        self.likeliest: Floats | None = None
+        """The way on, when it last looked for one."""
 
     def observe(
         self,
@@ -33,7 +38,7 @@ class Surroundings:
         curvature: float,
         reach: float,
         sighting: Sighting,
-        path: Sequence[Any] | None,
+        path: Floats | None,
     ) -> list[Observation]:
         """One for each path it may take, the likeliest first. `car` faces the way it moves."""
         users = sighting.users
@@ -41,10 +46,11 @@ class Surroundings:
         if math.isfinite(sum(car)):
             self._lanes.follow(car)
             if path is not None and len(path) > 1:
-                self._path = _from_the_car(car, _points(path), self._path)
+                self._path = _from_the_car(car, path, self._path)
                 lanes = [self._path]
             elif len(users.cars.names) or np.any(abs(_offsets(car, users.states)) < 2 * reach + 30):
-                lanes = _still_open(self._lanes.ahead(reach), car, curvature)
+                lanes = _still_open(_towards(self._lanes.ahead(reach), self.goals), car, curvature)
+        self.likeliest = lanes[0] if lanes else None
 
         users = users.select(_on_our_level(car, users.states, sighting.heights, lanes))
         on_the_arc = Observation(
@@ -59,7 +65,12 @@ class Surroundings:
             cars=users.cars,
             slope=car.pitch,
         )
-        views = [replace(on_the_arc, path=lane[:, :2], may_leave_path=True) for lane in lanes]
+        views = [
+            replace(
+                on_the_arc, path=lane[:, :2], may_leave_path=True, road=Road(lane[:, 3], lane[:, 4])
+            )
+            for lane in lanes
+        ]
         if len(views) > 1:
             # Traffic crosses some branch of every junction, so only the likeliest is shown any.
             is_moving = np.hypot(users.states[:, VX], users.states[:, VY]) > _STANDING
@@ -68,22 +79,33 @@ class Surroundings:
         return views or [on_the_arc]
 
 
-def _points(path: Sequence[Any]) -> Floats:
-    places = [getattr(getattr(point, "transform", point), "location", point) for point in path]
-    return np.array([(place.x, -place.y, place.z) for place in places])
-
-
 def _from_the_car(car: CarState, path: Floats, earlier: Floats) -> Floats:
     """A planner drops its points before the car gets there; the `earlier` path still has them."""
     same = np.flatnonzero((earlier == path[0]).all(axis=1))
-    if len(same) and np.isfinite(earlier).all():
+    if len(same) and np.isfinite(earlier[:, :3]).all():
         dropped = earlier[: same[0] + 1]
         nearest = int(np.abs(_offsets(car, dropped)).argmin())
         path = np.vstack([dropped[max(nearest - 1, 0) : -1], path])
     offsets = _offsets(car, path)
     if offsets[0].real > 0 and np.abs(offsets).argmin() == 0:
-        return np.vstack([(car.x, car.y, car.ground), path])
+        return np.vstack([(car.x, car.y, car.ground, *path[0, 3:]), path])
     return path
+
+
+def _towards(lanes: list[Floats], goals: list[complex]) -> list[Floats]:
+    for goal in goals if lanes[1:] else ():
+        gaps = [_distance(lane, goal) for lane in lanes]
+        lanes = [lane for lane, gap in zip(lanes, gaps, strict=True) if gap < _PASSING] or lanes
+    return lanes
+
+
+def _distance(lane: Floats, place: complex) -> float:
+    points = lane[:, :2] @ (1, 1j)
+    legs = np.diff(points)
+    shares = (((place - points[:-1]) * legs.conjugate()).real / (np.abs(legs) ** 2 + 1e-9)).clip(
+        0, 1
+    )
+    return float(np.abs(points[:-1] + shares * legs - place).min())
 
 
 def _still_open(lanes: list[Floats], car: CarState, curvature: float) -> list[Floats]:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,10 +11,15 @@ from typing import Any
 import numpy as np
 
 from carla_bridge.client.actors import ActorReader, Sighting
-from carla_bridge.client.car import CarlaCar, CarState, pedal_of
+from carla_bridge.client.car import CarlaCar, CarState
 from carla_bridge.client.connection import failures_named, import_carla
+from carla_bridge.client.controls import Controls
 from carla_bridge.client.drawing import draw_decision
+from carla_bridge.client.kerbs import Kerbs
+from carla_bridge.client.plans import PlanReader
+from carla_bridge.client.scenery import read_scenery
 from carla_bridge.client.surroundings import Surroundings
+from shields.arrays import Floats
 from shields.car_model import CarModel
 from shields.driving.assembly import LayerFactory, check_layer_names
 from shields.errors import InputError, SimulationError
@@ -31,6 +36,7 @@ from shields.layer import (
     SafetyLayer,
     brake_in_doubt,
 )
+from shields.pedal_map import PedalMap
 from shields.pedestrian import RiskTables
 from shields.perception.delay import DelayLine
 from shields.perception.tracker import Tracker
@@ -40,6 +46,7 @@ from shields.storage.files import StrPath
 
 # The reference car's model ships ready-made, so that this class needs no C compiler.
 DEFAULT_CAR = Path(__file__).parents[1] / "default_car.json"
+_LONGEST_OBJECT = 20.0  # m
 
 
 class VehicleShield:
@@ -84,37 +91,54 @@ class VehicleShield:
         )
         self._safety, self._delay, self._model = safety, delay, layers.car
         self._braking = braking_bound(self._model)
-        with failures_named("reading the vehicle and the map"):
-            self._car = CarlaCar(vehicle)
-            road_map = world.get_map()
-        self._surroundings = {way: Surroundings(self._carla, road_map) for way in (1, -1)}
-        make: Callable[[CarBody], SafetyLayer] = partial(layers.make, safety)
+        with failures_named("reading the map"):
+            self._map = world.get_map()
+        self._scenery, self._kerbs = (
+            read_scenery(self._carla, world, self._map),
+            Kerbs(self._carla, self._map),
+        )
+        self._make: Callable[[CarBody], SafetyLayer] = partial(layers.make, safety)
         if safety == "shield":  # the guard stands behind a shield file of either pedestrian model
-            make = partial(layers.street_shield, model=layers.given_model)
-        self._layers = {way: make(self._car.body) for way in (1, -1)}
+            self._make = partial(layers.street_shield, model=layers.given_model)
+        self._actors, self._pedal_map = ActorReader(world), PedalMap(self._model)
+        self._begin(vehicle)
+        # The kernels load on first use, which must not happen while the car is moving.
+        Tracker().track(0.0, RoadUsers())
+        steering_misfit(np.eye(2), (0.0, 0.0, 0.0), 0.0, 0.0)
+        someone = Pedestrians(["someone"], np.zeros(1, np.int64), np.array([[4.0, 0, 0, 0]]))
+        self._make(self._car.body).decide(Observation(0.0, 0.0, 0.0, 3.0, 0.0, someone), 0.0)
+
+    def _begin(self, vehicle: Any) -> None:
+        """All that is the vehicle's own. A fleet shares the rest."""
+        carla, road_map, kerbs = self._carla, self._map, self._kerbs
+        with failures_named("reading the vehicle"):
+            self._car = CarlaCar(vehicle)
+        self._controls, self._plans = (
+            Controls(carla, self._car, self._pedal_map),
+            PlanReader(carla, road_map, kerbs),
+        )
+        self._surroundings = {way: Surroundings(carla, road_map, kerbs) for way in (1, -1)}
+        self._layers = {way: self._make(self._car.body) for way in (1, -1)}
         """By the way that the car moves: 1 forwards, −1 backwards."""
-        self._actors, self._delay_line = ActorReader(world, vehicle.id), DelayLine[Sighting](delay)
+        self._delay_line = DelayLine[Sighting](self._delay)
         self._frame, self._time, self._speed = -1, math.nan, 0.0
         self._acceleration, self._interval, self._frame_seen_at = 0.0, 0.0, 0.0
         self._seen: tuple[CarState, Sighting] | None = None
         self.last_decision: Decision | None = None
         """Its pedals are signed: positive is throttle in the selected gear, negative is brake."""
-        # The kernels load on first use, which must not happen while the car is moving.
-        Tracker().track(0.0, RoadUsers())
-        steering_misfit(np.eye(2), (0.0, 0.0, 0.0), 0.0, 0.0)
-        someone = Pedestrians(["someone"], np.zeros(1, np.int64), np.array([[4.0, 0, 0, 0]]))
-        make(self._car.body).decide(Observation(0.0, 0.0, 0.0, 3.0, 0.0, someone), 0.0)
 
-    def filter(self, control: Any, path: Sequence[Any] | None = None) -> Any:
-        """A new `carla.VehicleControl` with safe pedals; steering, gear and hand brake are kept.
+    def filter(self, control: Any, path: Iterable[Any] | None = None) -> Any:
+        """A new control of the same kind, with safe pedals or a safe speed. The rest is kept.
 
-        `path` is where the driver is heading, as `carla.Location`s or waypoints. Without it the
-        shield takes the lanes that the car is following. Either way, the driver may cut corners.
+        `control` is a `carla.VehicleControl` or a `carla.VehicleAckermannControl`. `path` is where
+        the driver is heading: locations, transforms or waypoints, alone or paired with road
+        options. Without it the shield takes the lanes that the car is following. Either way, the
+        driver may cut corners.
         """
-        requested = pedal_of(control)
-        self._seen = None
+        requested = self._controls.wish(control, self._speed).pedal
+        plan, self._seen = None if path is None else self._plans.rows(path), None
         try:
-            decision = self._decide(control, requested, path)
+            decision = self._decide(control, plan)
         except SimulationError as error:  # a user's own layer
             decision = brake_in_doubt("shield", str(error), requested)
         except RuntimeError as error:
@@ -122,16 +146,7 @@ class VehicleShield:
         self.last_decision = decision
         if self._draws:
             self.draw()
-        steer = min(max(control.steer, -1.0), 1.0) if math.isfinite(control.steer) else 0.0
-        return self._carla.VehicleControl(
-            throttle=max(0.0, float(decision.pedal)),
-            steer=steer,
-            brake=max(0.0, -float(decision.pedal)),
-            hand_brake=control.hand_brake,
-            reverse=control.reverse,
-            manual_gear_shift=control.manual_gear_shift,
-            gear=control.gear,
-        )
+        return self._controls.allowed(control, decision, self._speed)
 
     def draw(self) -> None:
         """Show the last decision with CARLA's debug helper, until about the next one."""
@@ -141,34 +156,42 @@ class VehicleShield:
                 self._carla, self._world.debug, self.last_decision, *self._seen, life_time
             )
 
-    def _decide(self, control: Any, requested: float, path: Sequence[Any] | None) -> Decision:
+    def _decide(self, control: Any, path: Floats | None) -> Decision:
         snapshot = self._world.get_snapshot()
         car = self._car.state(snapshot)
+        requested, steer, gear = self._controls.wish(control, car.speed if car else self._speed)
         if car is None:
             return brake_in_doubt(
                 "shield", "the car is not in the world's last snapshot", requested
             )
         elapsed = self._advance_clock(snapshot, car)
-        sighting = self._actors.read(snapshot)
+        sighting = self._with_scenery(self._actors.around(self._car.id, snapshot), car)
         self._seen = car, sighting
-        if doubt := self._find_doubt(control, requested, elapsed, sighting.users):
+        if doubt := self._find_doubt(steer, requested, elapsed, sighting.users):
             return brake_in_doubt("shield", doubt, requested)
 
         # The car may roll one way while its gear points the other; then both ways are guarded.
-        gear = -1 if control.reverse or (control.manual_gear_shift and control.gear < 0) else 1
         rolling = int(math.copysign(1, car.speed)) if abs(car.speed) > MOVING_SPEED else gear
         decisions: list[Decision] = []
         held = self._delay_line.delayed(self._time, sighting, self._delay)
         for way in {gear, rolling}:
             pedal = requested if way == gear else min(requested, 0.0)
-            decisions += self._decisions(car, way, control.steer, pedal, held, path)
+            decisions += self._decisions(car, way, steer, pedal, held, path)
         if overruling := [decision for decision in decisions if decision.reason]:
             chosen = min(overruling, key=lambda decision: decision.pedal)
-            decision = replace(chosen, requested_pedal=requested)
+            can_wait = all(each.can_wait for each in overruling)
+            decision = replace(chosen, requested_pedal=requested, can_wait=can_wait)
         else:
             chosen = max(decisions, key=lambda decision: decision.requested_risk or 0.0)
             decision = replace(chosen, pedal=requested, requested_pedal=requested)
         return decision
+
+    def _with_scenery(self, sighting: Sighting, car: CarState) -> Sighting:
+        if not self._scenery.users.names:
+            return sighting
+        distances = np.abs(self._scenery.users.states[:, :2] @ (1, 1j) - complex(car.x, car.y))
+        reach = look_ahead(self._braking, abs(car.speed), -abs(car.pitch))
+        return sighting.joined(self._scenery.select(distances < reach + _LONGEST_OBJECT))
 
     def _advance_clock(self, snapshot: Any, car: CarState) -> float:
         """The simulated time since the last call, by the snapshots' own clock."""
@@ -181,8 +204,8 @@ class VehicleShield:
         self._interval, self._frame_seen_at = elapsed, time.monotonic()
         return elapsed
 
-    def _find_doubt(self, control: Any, requested: float, elapsed: float, users: RoadUsers) -> str:
-        if math.isnan(requested) or not math.isfinite(control.steer):
+    def _find_doubt(self, steer: float, requested: float, elapsed: float, users: RoadUsers) -> str:
+        if math.isnan(requested) or not math.isfinite(steer):
             return "the control is not a number"
         if users.names and self._interval > self._model.time_step + 1e-3:
             return (
@@ -202,7 +225,7 @@ class VehicleShield:
         steer: float,
         pedal: float,
         held: tuple[Sighting, float],
-        path: Sequence[Any] | None,
+        path: Floats | None,
     ) -> Iterator[Decision]:
         """One for each path that the car may take, forwards (`way` 1) or backwards (−1)."""
         turned = math.pi * (way < 0)

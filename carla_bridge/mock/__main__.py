@@ -7,6 +7,7 @@ import threading
 
 from carla_bridge.mock.options import MockOptions
 from carla_bridge.mock.server import Server
+from carla_bridge.mock.wire import RefusalError
 from shields.errors import InputError
 
 
@@ -16,7 +17,7 @@ def main() -> None:
     os.dup2(2, 1)  # what the client library or the FMU prints must not reach that pipe
     try:
         server = Server(options)
-    except InputError as error:
+    except (InputError, RefusalError) as error:
         print(json.dumps({"error": str(error)}), file=to_parent, flush=True)
         return
     print(json.dumps({"port": server.port}), file=to_parent, flush=True)

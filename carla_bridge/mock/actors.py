@@ -14,6 +14,7 @@ _FULL_LOCK = 70.0
 _TIME_IN_NEUTRAL = 2.0
 _WALKER_LAG = 0.3
 _HAND_BRAKE = 0.5
+_FULL_PUSH, _FULL_BRAKING, _DRAG, _SETTLING_TIME = 3.0, 8.0, 0.15, 0.5  # m/s², and s
 
 
 class Actor:
@@ -132,7 +133,8 @@ class Vehicle(Actor):
     fmu: ReferenceCar
     control: Sequence[Any] = (0.0, 0.0, 0.0, False, False, False, 0)
     constant_velocity: complex | None = None
-    time_in_neutral = 0.0
+    ackermann: Sequence[float] | None = None
+    time_in_neutral, lights = 0.0, 0
     _way = 0  # 1 forwards and -1 backwards; 0 when the FMU must be started anew
 
     def start_in_neutral(self) -> None:
@@ -151,6 +153,8 @@ class Vehicle(Actor):
             self.push(self.constant_velocity * self.ahead)
             super().advance(step)
             return
+        if self.ackermann:
+            self.control = self._pedals_for(*self.ackermann)
         throttle, steer, brake, hand_brake, reverse, manual, gear = (
             0.0 if math.isnan(value) else value for value in self.control
         )
@@ -181,6 +185,20 @@ class Vehicle(Actor):
         moved = self.centre - before
         velocity = car.speed * (moved / abs(moved) if abs(moved) > 1e-6 else way * self.ahead)
         self.acceleration, self.velocity = (velocity - self.velocity) / step, velocity
+
+    def _pedals_for(
+        self, angle: float, _: float, speed: float, acceleration: float, jerk: float
+    ) -> Sequence[Any]:
+        """A plain speed controller, which is quicker than CARLA's."""
+        limit = abs(acceleration) or _FULL_PUSH
+        wanted = min(max((abs(speed) - abs(self.velocity)) / _SETTLING_TIME, -limit), limit)
+        throttle, brake = (
+            max(wanted + _DRAG, 0.0) / _FULL_PUSH,
+            max(-wanted - _DRAG, 0.0) / _FULL_BRAKING,
+        )
+        if not speed:
+            throttle, brake = 0.0, limit / _FULL_BRAKING
+        return throttle, math.degrees(angle) / _FULL_LOCK, brake, False, speed < 0, False, 0
 
     def details(self) -> bytes:
         return wire.vehicle_details(self.control)

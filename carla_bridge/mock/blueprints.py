@@ -3,8 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-_BOOL, _INT, _FLOAT, _TEXT, _COLOUR = range(1, 6)
-_PEDESTRIAN_TAG, _CAR_TAG, _BICYCLE_TAG = 12, 14, 19
+from carla_bridge.mock.wire import VERSION
+
+_BOOL, _INT, _FLOAT, _TEXT, _COLOUR = range(5) if VERSION == "0.9.15" else range(1, 6)
+_PEDESTRIAN_TAG, _PROP_TAG = 12, 20
+TAGS = {"car": 14, "van": 14, "truck": 15, "bus": 16, "motorcycle": 18, "bicycle": 19}
+"""Of CARLA's semantic labels."""
 
 Attribute = tuple[str, int, str, bool]
 """Its name, type and value, and whether it can be changed."""
@@ -30,7 +34,7 @@ class Blueprint:
 def _vehicle(
     name: str, kind: str, size: tuple[float, float, float], offset: float = 0.0
 ) -> Blueprint:
-    wheels, tag = (2, _BICYCLE_TAG) if kind == "bicycle" else (4, _CAR_TAG)
+    wheels, tag = 2 if kind.endswith("cycle") else 4, TAGS[kind]
     attributes = (
         ("number_of_wheels", _INT, str(wheels), False),
         ("base_type", _TEXT, kind, False),
@@ -53,19 +57,61 @@ def _walker(number: int, age: str, height: float) -> Blueprint:
     return Blueprint(name, extent=extent, tags=bytes([_PEDESTRIAN_TAG]), attributes=attributes)
 
 
+def _prop(name: str, *size: float) -> Blueprint:
+    extent = (size[0] / 2, size[1] / 2, size[2] / 2)
+    return Blueprint(f"static.prop.{name}", (0.0, 0.0, extent[2]), extent, bytes([_PROP_TAG]))
+
+
+def _sensor(name: str, **numbers: float) -> Blueprint:
+    attributes = (
+        (key, _INT if isinstance(value, int) else _FLOAT, str(value), True)
+        for key, value in {"sensor_tick": 0.0, **numbers}.items()
+    )
+    return Blueprint(f"sensor.{name}", attributes=tuple(attributes))
+
+
+_LENS = {"image_size_x": 800, "image_size_y": 600, "fov": 90.0, "gamma": 2.2}
+_LENS |= dict.fromkeys(("lens_circle_multiplier", "lens_circle_falloff"), 0.0)
+_LENS |= dict.fromkeys(("chromatic_aberration_intensity", "chromatic_aberration_offset"), 0.0)
+_GNSS_NOISE = [
+    f"noise_{axis}_{kind}" for axis in ("alt", "lat", "lon") for kind in ("bias", "stddev")
+]
+_IMU_NOISE = [f"noise_{part}_stddev_{axis}" for part in ("accel", "gyro") for axis in "xyz"]
+
 BLUEPRINTS = {
     blueprint.name: blueprint
     for blueprint in (
         _vehicle("tesla.model3", "car", (4.5, 1.8, 1.5), offset=0.03),
         _vehicle("lincoln.mkz_2020", "car", (4.9, 1.85, 1.5)),
+        _vehicle("lincoln.mkz_2017", "car", (4.9, 2.1, 1.5)),
         _vehicle("audi.tt", "car", (4.2, 2.0, 1.4)),
         _vehicle("mercedes.sprinter", "van", (5.9, 2.0, 2.6), offset=0.5),
+        _vehicle("carlamotors.carlacola", "truck", (5.2, 2.6, 2.5)),
+        _vehicle("carlamotors.european_hgv", "truck", (7.9, 2.9, 3.5)),
+        _vehicle("mitsubishi.fusorosa", "bus", (10.3, 3.9, 4.3)),
+        _vehicle("yamaha.yzf", "motorcycle", (2.2, 0.9, 1.3)),
         _vehicle("bh.crossbike", "bicycle", (1.6, 0.6, 1.7)),
         _vehicle("diamondback.century", "bicycle", (1.7, 0.5, 1.7)),
         *(_walker(number, "adult", 1.86) for number in range(1, 9)),
         *(_walker(number, "child", 1.1) for number in range(9, 15)),
         *(_walker(number, "elderly", 1.8) for number in (16, 17)),
-        Blueprint("sensor.other.collision"),
+        _prop("streetbarrier", 1.2, 0.4, 1.1),
+        _prop("trafficcone01", 0.9, 0.9, 1.1),
+        _prop("vendingmachine", 1.1, 0.9, 2.1),
+        _prop("container", 1.9, 1.1, 1.3),
+        _prop("dirtdebris01", 1.8, 1.5, 0.1),
+        Blueprint("controller.ai.walker"),
+        _sensor("lidar.ray_cast", range=10.0),
+        _sensor("other.collision"),
+        _sensor("other.lane_invasion"),
+        _sensor("other.gnss", **dict.fromkeys(_GNSS_NOISE, 0.0)),
+        _sensor("other.imu", **dict.fromkeys(_IMU_NOISE, 0.0)),
+        *(
+            _sensor(f"camera.{kind}", **_LENS)
+            for kind in ("rgb", "depth", "semantic_segmentation", "instance_segmentation")
+        ),
     )
 }
+LISTED_ONLY = ("controller.ai.walker", "sensor.lidar.ray_cast")
+"""Scripts look these up before they know whether they need them."""
 SPECTATOR = Blueprint("spectator")

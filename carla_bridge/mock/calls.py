@@ -4,14 +4,13 @@ import math
 from collections import Counter
 from typing import Any
 
-from carla_bridge.client.connection import CARLA_VERSION
-from carla_bridge.client.opendrive import ring_road
 from carla_bridge.mock import wire
 from carla_bridge.mock.actors import Actor, Vehicle, Walker
 from carla_bridge.mock.blueprints import BLUEPRINTS
+from carla_bridge.mock.process import HOST
 from carla_bridge.mock.terrain import Terrain
 from carla_bridge.mock.wire import RefusalError
-from carla_bridge.mock.world import TOWN, WORLD_STREAM, World
+from carla_bridge.mock.world import WORLD_STREAM, World
 
 _GENERATED = "OpenDriveMap"
 _SPAWN = 0
@@ -34,6 +33,8 @@ _COMMANDS = (
     "set_actor_simulate_physics",
     "set_actor_enable_gravity",
     "set_actor_autopilot",
+    "show_vehicle_debug_telemetry",
+    "set_vehicle_light_state",
 )
 
 
@@ -45,6 +46,7 @@ class Calls:
     def __init__(self, world: World) -> None:
         self._world = world
         self._opendrive = ""
+        self._traffic_managers: dict[int, str] = {}
         self._weather: list[float] = [0.0] * 14
         self.counts: dict[str, Counter[str]] = {"blocking": Counter(), "async": Counter()}
         self.ticks_due = 0
@@ -57,7 +59,10 @@ class Calls:
     # The server and its episode
 
     def version(self) -> str:
-        return "0.9.15" if "wrong-version" in self._world.options.quirks else CARLA_VERSION
+        quirks = self._world.options.quirks
+        if "wrong-version" in quirks:
+            return "0.9.16" if wire.VERSION == "0.9.15" else "0.9.15"
+        return "294096eb1-dirty" if "source-build" in quirks else wire.VERSION
 
     def get_episode_info(self) -> list[Any]:
         return [self._world.episode, self.get_sensor_token(WORLD_STREAM)]
@@ -93,10 +98,51 @@ class Calls:
     def draw_debug_shape(self, shape: Any) -> None:
         """Counted in the statistics; there is no screen."""
 
+    # The Traffic Manager runs in the client that first asks for it
+
+    def is_traffic_manager_running(self, port: int) -> bool:
+        return port in self._traffic_managers
+
+    def get_traffic_manager_running(self, port: int) -> list[Any]:
+        return [self._traffic_managers.get(port, ""), port]
+
+    def add_traffic_manager_running(self, address: list[Any]) -> bool:
+        """Other clients are sent to the loopback address, as that is where they reach us."""
+        is_new = address[1] not in self._traffic_managers
+        self._traffic_managers[address[1]] = HOST
+        return is_new
+
+    def destroy_traffic_manager(self, port: int) -> bool:
+        return self._traffic_managers.pop(port, None) is not None
+
+    def set_actor_autopilot(self, identity: int, enabled: bool, *port: int) -> None:
+        self._world.find(identity, Vehicle)
+
+    def reset_all_traffic_lights(self) -> None:
+        """There are none."""
+
+    def get_vehicle_light_states(self) -> list[Any]:
+        return [
+            (each.id, each.lights)
+            for each in self._world.actors.values()
+            if isinstance(each, Vehicle)
+        ]
+
+    def get_vehicle_light_state(self, identity: int) -> list[int]:
+        return [self._world.find(identity, Vehicle).lights]
+
+    def set_vehicle_light_state(self, identity: int, lights: int | list[int]) -> None:
+        self._world.find(identity, Vehicle).lights = (
+            lights if isinstance(lights, int) else lights[0]
+        )
+
     # Maps
 
+    def get_environment_objects(self, tag: int) -> list[Any]:
+        return self._world.terrain.objects(tag)
+
     def get_available_maps(self) -> list[str]:
-        return [TOWN]
+        return self._world.towns.paths()
 
     def get_map_info(self) -> list[Any]:
         return [self._world.terrain.name, self._world.terrain.spawn_points()]
@@ -111,12 +157,8 @@ class Calls:
         name = name.rpartition("/")[2]
         if name == _GENERATED and self._opendrive:
             terrain = Terrain(f"Carla/Maps/{_GENERATED}", self._opendrive)
-        elif name == TOWN.rpartition("/")[2]:
-            terrain = Terrain(TOWN, ring_road())
-        elif not name:
-            terrain = self._world.terrain
         else:
-            raise RefusalError(f"load_new_episode: no map '{name}'; the mock has only {TOWN}")
+            terrain = self._world.towns.load(name) if name else self._world.terrain
         self._world.load(terrain, reset_settings=reset_settings)
 
     # Actors
@@ -161,6 +203,13 @@ class Calls:
         _finite(*velocity)
         self._world.find(identity, Actor).push(complex(*velocity[:2]))
 
+    def set_actor_target_angular_velocity(self, identity: int, velocity: list[float]) -> None:
+        if any(velocity):
+            raise RefusalError("set_actor_target_angular_velocity: the mock takes only 0")
+
+    def set_actor_enable_gravity(self, identity: int, enabled: bool) -> None:
+        """Nothing falls here."""
+
     def enable_actor_constant_velocity(self, identity: int, velocity: list[float]) -> None:
         _finite(*velocity)
         self._world.find(identity, Vehicle).constant_velocity = complex(*velocity[:2])
@@ -178,7 +227,16 @@ class Calls:
         return self._world.find(identity, Vehicle).physics_control()
 
     def apply_control_to_vehicle(self, identity: int, control: list[Any]) -> None:
-        self._world.find(identity, Vehicle).control = control
+        vehicle = self._world.find(identity, Vehicle)
+        vehicle.control, vehicle.ackermann = control, None
+
+    def apply_ackermann_control_to_vehicle(self, identity: int, control: list[float]) -> None:
+        _finite(*control)
+        self._world.find(identity, Vehicle).ackermann = control
+
+    def apply_physics_control(self, identity: int, physics: Any) -> None:
+        """Scripts tune their wheels as a matter of course, but the FMU stays as it is."""
+        self._world.find(identity, Vehicle)
 
     def apply_control_to_walker(self, identity: int, control: list[Any]) -> None:
         _finite(*control[0], control[1])

@@ -3,15 +3,18 @@
 import json
 import socket
 import subprocess
-import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from typing import Any, Self
+from typing import Any
+
+from typing_extensions import Self
 
 from carla_bridge.client.connection import connect, import_carla
 from carla_bridge.mock.options import MockOptions
+from fmu_abstraction.fmi.workers.spawn import spawn
 from shields.errors import InputError, SimulationError
 from shields.storage.documents import validate
+from shields.storage.files import StrPath
 
 HOST = "127.0.0.1"
 
@@ -19,8 +22,9 @@ HOST = "127.0.0.1"
 class MockServer:
     """A running mock CARLA server on loopback, by default on a free port. Close it after use.
 
-    `quirks` are "neutral-gear", "zero-velocity", "slow-walkers", "missed-collisions", "stall" and
-    "wrong-version". `parameters` go to the reference FMU. It never outlives this process.
+    `quirks` are "neutral-gear", "zero-velocity", "slow-walkers", "missed-collisions", "stall",
+    "wrong-version" and "source-build". `parameters` go to the reference FMU. `maps` is a folder of
+    OpenDRIVE files, and `town` names the one to start with. It never outlives this process.
     """
 
     host = HOST
@@ -33,6 +37,8 @@ class MockServer:
         stall_after: int = 100,
         stall_seconds: float = 3600.0,
         parameters: Mapping[str, float] | None = None,
+        maps: StrPath | None = None,
+        town: str | None = None,
     ) -> None:
         import_carla()
         chosen = {
@@ -41,15 +47,12 @@ class MockServer:
             "stall_after": stall_after,
             "stall_seconds": stall_seconds,
             "parameters": dict(parameters or {}),
+            "maps": maps,
+            "town": town,
         }
         options = validate(MockOptions, chosen, "mock server")
         # In a session of its own it is spared the Ctrl-C, and stays for its client's clean-up.
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "carla_bridge.mock"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            start_new_session=True,
-        )
+        self._process = spawn("from carla_bridge.mock.__main__ import main; main()")
         try:
             self.port = self._greet(options)
         except BaseException:

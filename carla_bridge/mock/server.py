@@ -5,6 +5,7 @@ import socket
 import sys
 import threading
 import time
+from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,12 +16,13 @@ from carla_bridge.mock.calls import Calls, unsupported
 from carla_bridge.mock.options import MockOptions
 from carla_bridge.mock.process import HOST
 from carla_bridge.mock.wire import RefusalError
-from carla_bridge.mock.world import World
+from carla_bridge.mock.world import WORLD_STREAM, World
 from shields.errors import InputError
 
 _FREE_RUNNING_STEP = 0.02
 _LOADING_TIME = 0.02
 _RESUBSCRIBING_TIME = 0.5
+_AWAITED_FRAMES = 20
 _MOST_UNSENT = 64 * 2**20  # a client that has stopped reading is dropped
 
 
@@ -49,6 +51,8 @@ class Server:
         self._peers: list[_Peer] = []
         self._world = World(options, streams.getsockname()[1], self._publish)
         self._calls = Calls(self._world)
+        self._awaited: dict[bytes, deque[bytes]] = {}
+        """A client may tick before its new subscription has arrived. Its frames wait here."""
         self._silent_until = 0.0
         self._unheard = ""  # the refusal of a call that takes no reply; the next tick reports it
 
@@ -86,6 +90,7 @@ class Server:
                 self._drop(peer)
             elif peer.requests is None:
                 peer.stream = (peer.stream + data)[:4]
+                self._send(peer, b"".join(self._awaited.pop(peer.stream, ())))
             else:
                 peer.requests.feed(data)
                 for request in peer.requests:
@@ -116,6 +121,8 @@ class Server:
             self._silent_until = time.monotonic() + _RESUBSCRIBING_TIME
         elif name == "get_episode_info":  # asked once the old stream is closed
             self._silent_until = 0.0
+        elif name == "get_sensor_token" and arguments[0] != WORLD_STREAM:
+            self._awaited[arguments[0].to_bytes(4, "little")] = deque(maxlen=_AWAITED_FRAMES)
         if not is_async:
             self._send(peer, msgpack.packb([1, request[1], error, reply]))
         while self._calls.ticks_due:
@@ -136,6 +143,8 @@ class Server:
 
     def _publish(self, stream: int, message: bytes) -> None:
         wanted = stream.to_bytes(4, "little")
+        if wanted in self._awaited:
+            self._awaited[wanted].append(message)
         for peer in [peer for peer in self._peers if peer.stream == wanted]:
             self._send(peer, message)
 

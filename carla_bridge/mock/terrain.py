@@ -1,15 +1,20 @@
 """The mock's map. CARLA's client library reads it, just as it will on the other side."""
 
+import cmath
 import math
 import re
+import zlib
 from typing import Any
+from xml.etree import ElementTree
 
 from carla_bridge.client.connection import import_carla
 from carla_bridge.mock.actors import Actor, Vehicle
+from carla_bridge.mock.blueprints import TAGS
 from carla_bridge.mock.wire import RefusalError
 
+_OBJECT_TAGS, _ANY = TAGS | {"obstacle": 20}, 255
 _SPAWN_SPACING, _SPAWN_HEIGHT = 25.0, 0.5
-_HIGHEST_DROP = 2.5  # an actor put higher than this is taken to stand on a bridge
+_HIGHEST_DROP = 2.5  # an actor put further from the ground is on a bridge, or parked below
 
 
 class Terrain:
@@ -27,6 +32,7 @@ class Terrain:
 
     def spawn_points(self) -> list[Any]:
         waypoints = self._map.generate_waypoints(_SPAWN_SPACING)
+        waypoints = [point for point in waypoints if not point.is_junction]
         waypoints.sort(key=lambda point: (point.lane_id, point.road_id, point.s))
         return [
             ((place.x, place.y, place.z + _SPAWN_HEIGHT), (0.0, turn.yaw, 0.0))
@@ -35,10 +41,52 @@ class Terrain:
             )
         ]
 
+    def on_earth(self, actor: Actor) -> tuple[float, float, float]:
+        place = self._map.transform_to_geolocation(self._carla.Location(*actor.pose[:3]))
+        return place.latitude, place.longitude, place.altitude
+
+    def objects(self, tag: int) -> list[Any]:
+        """The vehicles and obstacles that the OpenDRIVE has, as CARLA lists a map's meshes."""
+        found = []
+        for road in ElementTree.fromstring(self.opendrive).iter("road"):
+            for each in road.iter("object"):
+                own = _OBJECT_TAGS.get(each.get("type", ""))
+                s, t, turn, *size = (
+                    float(each.get(name, 0))
+                    for name in ("s", "t", "hdg", "length", "width", "height")
+                )
+                waypoint = (
+                    own
+                    and tag in (own, _ANY)
+                    and self._map.get_waypoint_xodr(int(road.get("id", 0)), -1, s)
+                )
+                if waypoint:
+                    pose = waypoint.transform
+                    left = -1j * cmath.rect(
+                        t + waypoint.lane_width / 2, math.radians(pose.rotation.yaw)
+                    )
+                    centre = (
+                        pose.location.x + left.real,
+                        pose.location.y + left.imag,
+                        pose.location.z + size[2] / 2,
+                    )
+                    rotation = 0.0, pose.rotation.yaw - math.degrees(turn), 0.0
+                    box = [centre, [side / 2 for side in size], rotation, 0]
+                    found.append(
+                        [
+                            (centre, rotation),
+                            box,
+                            zlib.crc32(repr(centre).encode()),
+                            each.get("name", ""),
+                            own,
+                        ]
+                    )
+        return found
+
     def land(self, actor: Actor) -> None:
         """Drop an actor that was just put somewhere."""
         above = actor.height + actor.foot - self._height(actor.place, actor.height)
-        actor.lift = above if above > _HIGHEST_DROP else 0.0
+        actor.lift = above if abs(above) > _HIGHEST_DROP else 0.0
         self.follow(actor)
 
     def follow(self, actor: Actor) -> None:

@@ -1,10 +1,15 @@
-"""The byte layouts of CARLA 0.9.16's streams, and the shapes of its replies."""
+"""The byte layouts of the streams of CARLA 0.9.15 and 0.9.16, and the shapes of its replies."""
 
 import struct
 from collections.abc import Sequence
+from importlib.metadata import distributions
 from typing import Any
 
-COLLISION_SENSOR, WORLD_STATE = 0, 17
+from carla_bridge.client.connection import CARLA_VERSION
+
+VERSION = next((each.version for each in distributions(name="carla")), CARLA_VERSION)
+"""The mock is of the same release as the client that is installed."""
+WORLD_STATE = 16 if VERSION == "0.9.15" else 17
 
 _TOKEN = struct.Struct("<IHBB16x")
 _MESSAGE_HEADER = struct.Struct("<QQd6f")

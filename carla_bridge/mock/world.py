@@ -4,19 +4,17 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-import msgpack
-
-from carla_bridge.client.opendrive import ring_road
 from carla_bridge.mock import wire
 from carla_bridge.mock.actors import Actor, Vehicle, Walker
-from carla_bridge.mock.blueprints import BLUEPRINTS, SPECTATOR
+from carla_bridge.mock.blueprints import BLUEPRINTS, LISTED_ONLY, SPECTATOR
 from carla_bridge.mock.options import MockOptions
+from carla_bridge.mock.sensors import SENSORS, CollisionSensor, Sensor
 from carla_bridge.mock.terrain import Terrain
+from carla_bridge.mock.towns import OWN_TOWN, Towns
 from carla_bridge.mock.wire import RefusalError
 from fmu_abstraction import ReferenceCar
 
 WORLD_STREAM = 0xFFFF_0000  # a sensor's stream has the number of its actor
-TOWN = "Carla/Maps/MockTown"
 MAX_VEHICLES = 200
 
 _DEFAULT_SETTINGS = (False, False, [False], True, 0.01, 10, 0.0, True, 3000.0, 2000.0, True)
@@ -32,7 +30,8 @@ class World:
         self.actors: dict[int, Actor] = {}
         self.episode = self.frame = self._last_id = 0
         self.settings: Sequence[Any] = _DEFAULT_SETTINGS
-        self.load(Terrain(TOWN, ring_road()), reset_settings=True)
+        self.towns = Towns(options.maps)
+        self.load(self.towns.load(options.town or OWN_TOWN), reset_settings=True)
 
     @property
     def synchronous(self) -> bool:
@@ -64,7 +63,10 @@ class World:
         blueprint, quirks = BLUEPRINTS.get(description[1]), self.options.quirks
         if blueprint is None:
             raise RefusalError(f"the mock server has no blueprint '{description[1]}'")
-        kind = {"vehicle": Vehicle, "walker": Walker}.get(blueprint.name.split(".")[0], Actor)
+        if blueprint.name in LISTED_ONLY:
+            raise RefusalError(f"the mock server lists '{blueprint.name}', but cannot spawn it")
+        usual = {"vehicle": Vehicle, "walker": Walker}.get(blueprint.name.split(".")[0], Actor)
+        kind = SENSORS.get(blueprint.name, usual)
         actor = kind(
             self._next_id(), blueprint, description, parent and self.find(parent, Actor).id
         )
@@ -80,7 +82,12 @@ class World:
         elif isinstance(actor, Walker):
             actor.hides_velocity, actor.lags = "zero-velocity" in quirks, "slow-walkers" in quirks
         else:
-            actor.physics, actor.stream_token = False, wire.token(actor.id, self.stream_port)
+            actor.physics = False
+        if isinstance(actor, Sensor):
+            actor.check()
+            actor.stream_token, actor.mounting = wire.token(actor.id, self.stream_port), actor.pose
+        if isinstance(actor, CollisionSensor):
+            actor.misses_invincible = "missed-collisions" in quirks
         if actor.physics:
             self.terrain.land(actor)
         self.actors[actor.id] = actor
@@ -98,8 +105,8 @@ class World:
                 actor.advance(step)
                 self.terrain.follow(actor)
         for sensor in self.actors.values():
-            if sensor.stream_token and sensor.parent in self.actors:
-                self._sense(sensor, self.actors[sensor.parent])
+            if isinstance(sensor, Sensor):
+                self._sense(sensor)
         header = wire.world_header(self.episode, time.time(), step, self._map_changed)
         body = header + b"".join(actor.state() for actor in self.actors.values())
         self._map_changed = False
@@ -111,20 +118,13 @@ class World:
         for fmu in self._spare_fmus:
             fmu.close()
 
-    def _sense(self, sensor: Actor, carrier: Actor) -> None:
-        pose = carrier.pose
-        sensor.put((pose[:3], pose[3:]))
-        misses_invincible = "missed-collisions" in self.options.quirks
-        for other in self.actors.values():
-            missed = misses_invincible and other.attribute("is_invincible").lower() == "true"
-            if other is not carrier and not missed and carrier.overlaps(other):
-                impulse = 80 * (
-                    other.velocity - carrier.velocity
-                )  # nothing bounces; a guess at a mass
-                event = [carrier.record(), other.record(), (impulse.real, impulse.imag, 0.0)]
-                self._publish(
-                    sensor.id, self._message(wire.COLLISION_SENSOR, pose, msgpack.packb(event))
-                )
+    def _sense(self, sensor: Sensor) -> None:
+        parent = self.actors.get(sensor.parent, sensor)
+        if parent is not sensor:
+            sensor.ride(parent)
+        if sensor.is_due(self.time):
+            for body in sensor.readings(parent, self.actors.values(), self.terrain):
+                self._publish(sensor.id, self._message(sensor.number, sensor.pose, body))
 
     def _message(self, sensor_type: int, pose: Sequence[float], body: bytes) -> bytes:
         return wire.message(sensor_type, self.frame, self.time, pose, body)

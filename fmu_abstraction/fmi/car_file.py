@@ -1,8 +1,9 @@
 """The car file, which says where an FMU's pedals and speed are."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, model_validator
+from typing_extensions import Self
 
 from fmu_abstraction.fmi.package import Interface
 from shields.layer import CarBody

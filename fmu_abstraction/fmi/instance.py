@@ -4,10 +4,11 @@ It uses the functions that FMPy has bound, without FMPy's wrappers, which cost m
 """
 
 import ctypes
+import os
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import chdir
+from contextlib import ExitStack
 from functools import cache, partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -88,7 +89,8 @@ class Instance(ABC):
     def __init__(self, library: Library, fmpy_class: Any) -> None:
         self.library = library
         try:
-            with chdir(Path.cwd()):  # a failed load leaves FMPy in the library's folder
+            with ExitStack() as stack:  # a failed load leaves FMPy in the library's folder
+                stack.callback(os.chdir, Path.cwd())
                 self._fmu = _lenient(fmpy_class)(
                     guid=library.token,
                     modelIdentifier=library.identifier,

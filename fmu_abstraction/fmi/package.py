@@ -54,8 +54,11 @@ class Package:
                 raise InputError(f"{path}: not an FMU: it holds no {_DESCRIPTION}")
             if archive.getinfo(_DESCRIPTION).file_size > _MAX_DESCRIPTION_BYTES:
                 raise InputError(f"{path}: {_DESCRIPTION} is above the limit of 128 MB")
+            digest = hashlib.sha256()
             with path.open("rb") as file:
-                self.sha256 = hashlib.file_digest(file, "sha256").hexdigest()
+                while block := file.read(2**20):
+                    digest.update(block)
+            self.sha256 = digest.hexdigest()
             self.description: Any = fmpy.read_model_description(self._descriptions(archive), False)
         version = self.description.fmiVersion
         if not version.startswith(("2.", "3.")):

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field, field_validator
+from typing_extensions import Self
 
 from fmu_abstraction.sanity import check_braking, check_distance, check_speed_changes
 from fmu_abstraction.vehicle import STEP, Experiment, Vehicle

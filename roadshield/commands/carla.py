@@ -1,6 +1,7 @@
 """The commands that are about CARLA itself."""
 
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -68,18 +69,29 @@ def mock_server(
         list[str] | None,
         typer.Option(
             help="Misbehave as CARLA can; repeat it: neutral-gear, zero-velocity, slow-walkers, "
-            "missed-collisions, stall, wrong-version."
+            "missed-collisions, stall, wrong-version, source-build."
         ),
     ] = None,
     stall_after: Annotated[int, typer.Option(help="Ticks before the stall.")] = 100,
     stall_seconds: Annotated[float, typer.Option(help="How long the stall lasts.")] = 3600.0,
+    maps: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A folder of .xodr files, for load_world.")
+    ] = None,
+    town: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The map to start with. [default: MockTown]")
+    ] = None,
 ) -> None:
     """Serve a mock CARLA world to the real client, with no GPU, until Ctrl-C."""
     from carla_bridge import MockServer
     from shields import SimulationError
 
     server = MockServer(
-        port, quirks=quirk or (), stall_after=stall_after, stall_seconds=stall_seconds
+        port,
+        quirks=quirk or (),
+        stall_after=stall_after,
+        stall_seconds=stall_seconds,
+        maps=maps,
+        town=town,
     )
     with server, suppress(KeyboardInterrupt):
         print(f"Mock CARLA server listening on {server.host}:{server.port}", flush=True)

@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from carla_bridge import CarlaSimulator
 from carla_bridge.simulator import Simulator, Snapshot
 from scenarios.episodes.courses import STUCK_AFTER, Guidance, Request, driven_trace, path_length
 from scenarios.episodes.speed_keeper import SpeedKeeper, vehicle_of
@@ -16,10 +17,13 @@ from scenarios.formats.opendrive.verges import verges_of
 from scenarios.formats.openscenario.variations import StoryboardCase
 from scenarios.formats.trace import Trace
 from scenarios.formats.trip import Ending
+from scenarios.formats.xml_tree import MAX_BYTES
 from scenarios.traffic.openscenario.entity import Pose
 from scenarios.traffic.openscenario.storyboard import Storyboard
 from shields.arrays import Floats
+from shields.errors import InputError
 from shields.layer import MOVING_SPEED, TICK, CarBody, Decision, Road
+from shields.storage.files import read_text
 
 _SPACING, _SPARE = 0.5, 100.0  # m between the path's points; m that it is planned in advance
 _AIM, _AIM_TIME = 4.0, 0.6  # m and s ahead, to steer back to the path
@@ -31,7 +35,11 @@ class StoryboardCourse:
     """In reverse, the car is shown as one that drives forwards the other way."""
 
     def __init__(self, case: StoryboardCase, simulator: Simulator) -> None:
-        self._vehicle, self._board = vehicle_of(simulator, case.name), Storyboard(case)
+        self._carla = simulator if isinstance(simulator, CarlaSimulator) else None
+        twin = self._carla.twin_vehicle if self._carla else None
+        if self._carla and not twin:
+            raise InputError(f"{case.name}: a storyboard plays in CARLA only with --twin")
+        self._vehicle, self._board = twin or vehicle_of(simulator, case.name), Storyboard(case)
         self._ego = ego = self._board.stage.ego
         self.body, self.wheelbase = CarBody(ego.role.length, ego.role.width), simulator.wheelbase
         self.ticks = round(self._board.longest / TICK) + 1
@@ -43,6 +51,10 @@ class StoryboardCourse:
         self._is_steered, self._steering, self._moved_at, self._free_at = False, 0.0, 0.0, 0.0
         self._ending: Ending | None = None
         self.first = self._snapshot()
+        if self._carla:
+            if not (road := self._board.stage.road_file):
+                raise InputError(f"{case.file}: names no road, which CARLA needs")
+            self._carla.mirror(self.first, read_text(road, MAX_BYTES, legacy=True))
 
     def guide(self, state: Snapshot) -> Guidance:
         ego, length = self._ego, path_length(state.speed)
@@ -82,7 +94,10 @@ class StoryboardCourse:
                 ego.heading + turn,
             )
         board.advance(max(car.speed, 0.0), max(car.distance - before.distance, 0.0), steered)
-        return self._snapshot()
+        state = self._snapshot()
+        if self._carla:
+            self._carla.mirror(state)
+        return state
 
     def trace(self, rows: Floats, decisions: tuple[Decision, ...], states: list[Snapshot]) -> Trace:
         trace = driven_trace(rows, decisions, states, self.body)

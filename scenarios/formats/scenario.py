@@ -4,10 +4,11 @@ import math
 from collections import Counter
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from typing_extensions import Self
 
 from carla_bridge.simulator import TICK, OtherCar, Scene, Walker
 from scenarios.formats.recordings import read_recording, replayed

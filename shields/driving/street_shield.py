@@ -45,6 +45,7 @@ class _Choice(NamedTuple):
     reason: str = ""
     """With a place for the road user's name."""
     holds: bool = False
+    can_wait: bool = False
 
 
 class StreetShield:
@@ -91,7 +92,15 @@ class StreetShield:
             (asked, applied) if at_risk >= 0 else (None, None),
         )
         return Decision(
-            choice.pedal, requested_pedal, reason, _LAYER, name, chances[0], chances[1], choice.tier
+            choice.pedal,
+            requested_pedal,
+            reason,
+            _LAYER,
+            name,
+            chances[0],
+            chances[1],
+            choice.tier,
+            choice.can_wait,
         )
 
     def allowed_pedals(self, observation: Observation) -> tuple[float, ...]:
@@ -118,8 +127,10 @@ class StreetShield:
         if risks := self._wariness.assess(seen, scene, check.others, ego, stretch, self._records):
             choice = min(choice, self._wary_choice(seen, risks, wanted), key=_PEDAL)
         # A lower pedal shortens the stop, but may no longer get the car past someone in time.
-        if choice.pedal < wanted and (check.fails or check.is_passing):
-            check = guard.check_again(check, guard.ego(seen, choice.pedal))
+        if choice.pedal < wanted:
+            choice = choice._replace(can_wait=not check.fails)
+            if check.fails or check.is_passing:
+                check = guard.check_again(check, guard.ego(seen, choice.pedal))
         if check.fails:
             where = "in" if prints[check.nearest, INNER] <= ego.half_width else "committed to"
             reason = f"braking fully for {{}}, who is {where} the path and within a stop's distance"

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Self
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
+from typing_extensions import Self
 
 from shields.errors import InputError
 from shields.storage.documents import Number, Section, validate

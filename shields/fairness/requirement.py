@@ -2,9 +2,10 @@
 
 import math
 from fractions import Fraction
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, model_validator
+from typing_extensions import Self
 
 from shields.storage.documents import Count, Number, Section
 

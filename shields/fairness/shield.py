@@ -2,10 +2,11 @@
 
 import json
 import math
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
+from typing_extensions import Self
 
 from shields.errors import InputError
 from shields.fairness.endings import endings

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Set
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from typing_extensions import Self
 
 from shields.arrays import Floats
 from shields.errors import InputError

@@ -1,11 +1,12 @@
 """A sparse MDP with labels."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from typing_extensions import Self
 
 from shields.arrays import Flags, Floats, Ints
 from shields.errors import InputError

@@ -4,7 +4,7 @@ import difflib
 import json
 import re
 import reprlib
-import tomllib
+import sys
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, TypeVar, get_args
 
@@ -14,6 +14,11 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, Strict, Vali
 
 from shields.errors import InputError
 from shields.storage.files import StrPath, read_text, write_text
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
 
 Number = Annotated[float, Strict(), Field(allow_inf_nan=False)]
 Count = Annotated[

@@ -8,14 +8,17 @@ from typing import BinaryIO
 
 from shields.storage.files import StrPath
 
+# No file in the working folder may stand in for a module. Python 3.10 has no flag for that.
+_NOT_FROM_HERE = "import sys; sys.path[:] = filter(None, sys.path); "
+
 
 def spawn(
-    program: str, *arguments: str, folder: StrPath, log: BinaryIO | None = None
+    program: str, *arguments: str, folder: StrPath | None = None, log: BinaryIO | None = None
 ) -> subprocess.Popen[bytes]:
     """It has a session of its own, so that Ctrl-C reaches only its parent."""
     paths = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
     return subprocess.Popen(
-        [sys.executable, "-P", "-c", program, *arguments],
+        [sys.executable, "-c", _NOT_FROM_HERE + program, *arguments],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=log,

@@ -3,9 +3,9 @@
 import cmath
 import math
 from bisect import bisect_right
-from typing import Self
 
 import numpy as np
+from typing_extensions import Self
 
 from shields.arrays import Floats, Vectors
 

@@ -3,7 +3,8 @@
 import cmath
 import math
 from dataclasses import dataclass
-from typing import Self
+
+from typing_extensions import Self
 
 from scenarios.formats.xml_tree import Node
 from scenarios.traffic.openscenario.entity import Entity, Pose

@@ -1,6 +1,7 @@
 """What a storyboard's actions and conditions share."""
 
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 from scenarios.formats.opendrive.network import Network, Spot, read_network
@@ -34,7 +35,8 @@ class Stage:
         self.is_carla = root.child("FileHeader").text("description", "").startswith("CARLA:")
         """Such a file is for CARLA's scenario_runner, which reads the standard in its own way."""
         self.changes_parameters = any(each.tag == "ParameterAction" for each in root.walk())
-        self.network = _network(root.child("RoadNetwork"), document)
+        self.road_file = _road_file(root.child("RoadNetwork"))
+        self.network = read_network(self.road_file) if self.road_file else Network()
         cast = read_cast(root)
         self.entities = {name: Entity(role, self.network) for name, role in cast.items()}
         self.ego = self.entities[find_ego(root, cast, ego).name]
@@ -74,11 +76,10 @@ def spot_of(entity: Entity, node: Node) -> Spot:
     return spot
 
 
-def _network(node: Node, document: Document) -> Network:
+def _road_file(node: Node) -> Path | None:
     file = node.find("LogicFile")
     if file is None or not file.text("filepath"):
-        return Network()
+        return None
     if not (path := file.path("filepath", ".xodr")).is_file():
         raise file.error(f"names {path}, which is not a file; expected the road as OpenDRIVE")
-    document.files.add(path)
-    return read_network(path)
+    return path

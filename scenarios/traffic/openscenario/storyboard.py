@@ -80,7 +80,8 @@ class Storyboard:
     def __init__(self, case: StoryboardCase) -> None:
         document = case.document()
         self.stage = stage = Stage(document, case.ego)
-        self.files, self._node = document.files, document.root.child("Storyboard")
+        self.files = document.files | ({stage.road_file} if stage.road_file else set())
+        self._node = document.root.child("Storyboard")
         self._elements: dict[Path, list[tuple[Path, Element]]] = {}
         self._links: list[Callable[[], None]] = []
         self._performances: list[Performance] = []

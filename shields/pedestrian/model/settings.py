@@ -1,9 +1,10 @@
 """Everything that shapes a shield, apart from the car."""
 
 import json
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 from pydantic import Field
+from typing_extensions import Self
 
 from shields.layer import Kind
 from shields.storage.documents import Count, Number, Section, parse_versioned_json, validate

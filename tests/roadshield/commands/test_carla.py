@@ -65,7 +65,13 @@ def test_no_server(cli):
 def test_wrong_version(cli, carla_server):
     result = cli(f"run scene.toml --safety aeb --sim carla --port {carla_server.port}")
     assert result.status == 3
-    assert "is version 0.9.15, but the client is 0.9.16" in result.err
+    assert re.search(r"is version 0\.9\.1[56], but the client is 0\.9\.1[56]; both", result.err)
+
+
+@pytest.mark.carla_mock(quirks=["source-build"])
+def test_a_server_that_was_built_from_source_gets_a_warning(carla_server):
+    with pytest.warns(UserWarning, match="is version 294096eb1-dirty"):
+        assert carla_server.client().get_world().get_map().name.endswith("MockTown")
 
 
 def test_missing_extra(cli, monkeypatch):

@@ -85,7 +85,8 @@ def test_a_brake_that_was_never_applied_is_not_taken_for_a_weak_one(layers, simu
     trace = run_episode(
         scenario(14, [(0, 90, 0)], duration=8), simulator, layers.make("none", CarBody())
     )
-    with warnings.catch_warnings(action="error", category=WeakBrakesWarning):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", WeakBrakesWarning)
         result = shadow(_saved(trace), ["shield", "random-walk"], type(layers)(layers.car))
     assert [len(found) for found in result.interventions.values()] == [1, 1]
 
