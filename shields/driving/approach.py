@@ -57,8 +57,8 @@ def gentlest_limit(
             allowed, has_arrived = min(allowed, 0.0), True
         allowed = max(allowed, behind)
         # Someone who moves may yet make way, so hard braking waits until the guard is about to act.
-        can_wait = other.along_speed > CRAWLING and spare_stop > comfort.time_gap * ego.speed
-        if can_wait or other.gap > 0 or leaves < ego.stopping_time:
+        may_go_on = other.along_speed > CRAWLING and spare_stop > comfort.time_gap * ego.speed
+        if may_go_on or other.gap > 0 or leaves < ego.stopping_time:
             allowed = max(allowed, -comfort.hardest_braking)
         if allowed < limit:
             limit, strictest = allowed, row
@@ -86,16 +86,12 @@ def _giving_way(ego: Ego, other: Other, assume: Assumptions, comfort: Comfort) -
     closing = max(ego.speed - other.along_speed, 1e-9)
     # A car that pulls away may be there much sooner than its speed says.
     pulling = (ego.peak_speed - ego.speed) / ego.reaction_time
-    we_arrive, we_leave = (
-        time_to_cover(distance, closing, pulling),
-        (other.far + ego.half_length) / closing,
-    )
+    we_arrive = time_to_cover(distance, closing, pulling)
+    we_leave = (other.far + ego.half_length) / closing
     is_on_course = enters < we_leave and we_arrive < leaves
     waiting = min(leaves, 2 * distance / closing)
-    they_need, we_need = (
-        other.approach / (2 * enters),
-        2 * (closing * waiting - distance) / waiting**2,
-    )
+    they_need = other.approach / (2 * enters)
+    we_need = 2 * (closing * waiting - distance) / waiting**2
     is_late = max(they_need, we_need) > comfort.late_yielding
     is_late |= min(enters, we_arrive) < comfort.yielding_time
     if not (is_on_course and is_late and they_need > -2 * other.approach_acceleration):

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from scenarios.formats.xml_tree import Node
 from scenarios.traffic.openscenario.entity import Entity
 from scenarios.traffic.openscenario.stage import Action, Stage
 from scenarios.traffic.openscenario.triggers import Trigger
@@ -19,8 +18,8 @@ TRANSITIONS = START, END, STOP, SKIP = (
 class Element:
     """It runs from its start trigger until all its children are complete."""
 
-    def __init__(self, stage: Stage, node: Node, children: Sequence["Element"] = ()) -> None:
-        self._stage, self.node, self.children = stage, node, children
+    def __init__(self, stage: Stage, children: Sequence["Element"] = ()) -> None:
+        self._stage, self.children = stage, children
         self.start_trigger: Trigger | None = None
         self.stop_trigger: Trigger | None = None
         self.most_runs, self.priority = 1, "parallel"
@@ -92,9 +91,28 @@ class Performance:
         self._steps = None
 
 
+class Performances:
+    """All that are under way."""
+
+    def __init__(self) -> None:
+        self._running: list[Performance] = []
+
+    def start(self, action: Action, actor: Entity) -> Performance:
+        for other in self._running:
+            if other.actor is actor and set(other.controls) & set(action.controls):
+                other.stop()
+        self._running.append(performance := Performance(action, actor))
+        return performance
+
+    def step(self) -> None:
+        self._running = [each for each in self._running if not each.is_over]
+        for performance in self._running:
+            performance.step()
+
+
 class ActionElement(Element):
-    def __init__(self, stage: Stage, node: Node, perform: Callable[[], list[Performance]]) -> None:
-        super().__init__(stage, node)
+    def __init__(self, stage: Stage, perform: Callable[[], list[Performance]]) -> None:
+        super().__init__(stage)
         self._perform, self._performances = perform, list[Performance]()
 
     def stop(self) -> None:
