@@ -59,5 +59,5 @@ def _cell(found: dict[str, Any] | None) -> Cell:
     return Cell(
         f"{speed:.0f}",
         share * (found["episodes"] > 1),
-        f"impact{sum(speed > limit for limit in _BANDS)}",
+        f"impact{sum(round(speed) > limit for limit in _BANDS)}",
     )
