@@ -93,7 +93,6 @@ def test_an_empty_road_has_a_report_too(cli):
     [
         ("run vallet", "did you mean 'valet'"),
         ("run missing.toml --trace t.csv", "missing.toml: cannot read it"),
-        ("run .. --json", "no scenario file"),
         ("run valet --safety sheild --trace t.csv", "did you mean 'shield'"),
         ("run valet --sim gazebo", "--sim: unknown simulator"),
         ("run valet --seed -1", "--seed"),
@@ -122,6 +121,13 @@ def test_bad_input_gets_one_message_and_leaves_nothing(cli, tmp_path, arguments,
     assert (result.status, result.out) == (2, "")
     assert message in result.err
     assert [path.read_text() for path in tmp_path.iterdir()] == [SMALL_SCENARIO]
+
+
+def test_a_folder_with_no_scenario_is_refused(cli, tmp_path):
+    (tmp_path / "empty").mkdir()
+    result = cli("run empty --json")
+    assert (result.status, result.out) == (2, "")
+    assert "no scenario file" in result.err
 
 
 def test_help_imports_nothing_heavy():
