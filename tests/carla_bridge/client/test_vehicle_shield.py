@@ -29,9 +29,11 @@ def guard(tables):
 
 def clearance(car, other):
     """Between the car's true box and a disc of 0.3 m, by CARLA's own geometry."""
-    box, local = car.bounding_box, car.get_transform().inverse_transform(other.get_location())
-    along = max(abs(local.x - box.location.x) - box.extent.x, 0)
-    return math.hypot(along, max(abs(local.y) - box.extent.y, 0)) - 0.3
+    box, pose = car.bounding_box, car.get_transform()
+    offset = other.get_location() - pose.location
+    along = max(abs(pose.get_forward_vector().dot(offset) - box.location.x) - box.extent.x, 0)
+    across = max(abs(pose.get_right_vector().dot(offset)) - box.extent.y, 0)
+    return math.hypot(along, across) - 0.3
 
 
 def drive(stage, car, shield, driver, ticks, other=None):
@@ -253,7 +255,7 @@ def test_walkers_coming_and_going_leak_nothing(stage, guard):
         ours = [tracemalloc.Filter(True, f"*/{name}/*") for name in ("carla_bridge", "shields")]
         return sum(trace.size for trace in tracemalloc.take_snapshot().filter_traces(ours).traces)
 
-    run(200)
+    run(1100)  # Python 3.10 gives a function a cache at its 1,024th call
     tracemalloc.start()
     try:
         run(300)
