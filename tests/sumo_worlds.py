@@ -10,7 +10,7 @@ VAN = '<vType id="van" vClass="delivery" length="6" width="2" sigma="0"/>'
 OURS = '<vehicle id="ours" depart="{}" departSpeed="0"><route edges="from_{} to_{}"/></vehicle>'
 
 
-def crossroads(folder, traffic, *, signals=None, bridge=False, options="", flags=()):
+def crossroads(folder, traffic, *, signals=None, bridge=False, ramp=False, options="", flags=()):
     """West to east is the major road. `signals` is the one state of all lights, such as "r"."""
     kind = "traffic_light" if signals else "priority"
     nodes = [f'<node id="middle" x="0" y="0" type="{kind}" radius="8"/>']
@@ -21,8 +21,10 @@ def crossroads(folder, traffic, *, signals=None, bridge=False, options="", flags
         edges.append(f'<edge id="from_{arm}" from="{arm}" to="middle" {road}/>')
         edges.append(f'<edge id="to_{arm}" from="middle" to="{arm}" {road}/>')
     if bridge:
-        nodes += ['<node id="a" x="-60" y="-80"/>', '<node id="b" x="-60" y="80"/>']
+        nodes += ['<node id="a" x="-60" y="-80"/>', '<node id="b" x="-60" y="60"/>']
         edges.append('<edge id="bridge" from="a" to="b"/>')
+    if ramp:
+        edges.append('<edge id="ramp" from="b" to="middle"/>')
     (folder / "x.nod.xml").write_text(f"<nodes>{''.join(nodes)}</nodes>")
     (folder / "x.edg.xml").write_text(f"<edges>{''.join(edges)}</edges>")
     arguments = "-n x.nod.xml -e x.edg.xml -o x.net.xml --offset.disable-normalization"

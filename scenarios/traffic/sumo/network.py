@@ -1,7 +1,10 @@
 """SUMO's road network, read through libsumo or TraCI as it is needed."""
 
+import cmath
 import heapq
 import math
+from collections import Counter
+from collections.abc import Iterable
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -37,12 +40,45 @@ class Network:
         self.touch, self._points = cache(self._touch), cache(self._points_of)
         self.neighbourhood = lru_cache(64)(self._neighbourhood)
         self.edges_at, self._around = cache(self._edges_at), cache(self._search_around)
+        self._is_bridge = cache(self._passes_over_or_under)
 
     def _neighbourhood(self, edges: frozenset[str]) -> frozenset[str]:
         """The edges that connect to these close by. Any other that comes near is on another level,
         such as a bridge, since SUMO's networks seldom have heights."""
-        junctions = {junction for edge in edges for junction in self.ends(edge)}
-        return frozenset().union(*map(self._around, junctions))
+        ours = self._distances(edges)
+        roads = [edge for edge in edges if not edge.startswith(":")]
+        ends = Counter(end for edge in edges for end in self.ends(edge))
+        bridges = {
+            edge
+            for edge in frozenset().union(*map(self.edges_at, ours)) - edges
+            if not edge.startswith(":")
+            and all(ends[end] < 2 for end in self.ends(edge))  # we drive through neither
+            and any(self._is_bridge(edge, road) for road in roads)
+        }
+        # Ramps connect the two levels. Each junction is on the one that is nearer by road.
+        theirs = self._distances(bridges)
+        level = [name for name, distance in ours.items() if distance <= theirs.get(name, math.inf)]
+        return frozenset().union(*map(self.edges_at, level)) - bridges
+
+    def _distances(self, edges: Iterable[str]) -> dict[str, float]:
+        """By road, from the ends of these to each junction close by."""
+        nearest: dict[str, float] = {}
+        for start in {junction for edge in edges for junction in self.ends(edge)}:
+            for junction, distance in self._around(start).items():
+                nearest[junction] = min(distance, nearest.get(junction, math.inf))
+        return nearest
+
+    def _passes_over_or_under(self, edge: str, road: str) -> bool:
+        """Whether they cross, and the way by road from the one to the other is long."""
+        theirs, ours = self.lane(f"{edge}_0").shape, self.lane(f"{road}_0").shape
+        if cmath.isnan(place := _crossing(theirs, ours)):
+            return False
+        return all(
+            abs(place - here) + self._around(start).get(goal, math.inf) + abs(there - place)
+            > _NEIGHBOURHOOD
+            for start, here in zip(self.ends(road), ours[[0, -1]], strict=True)
+            for goal, there in zip(self.ends(edge), theirs[[0, -1]], strict=True)
+        )
 
     def side_of_higher_lanes(self, edge: str) -> float:
         """1 for the left, as where traffic keeps to the right, and otherwise −1."""
@@ -109,21 +145,35 @@ class Network:
             (*junctions.getIncomingEdges(junction), *junctions.getOutgoingEdges(junction))
         )
 
-    def _search_around(self, start: str) -> frozenset[str]:
-        queue, visited = [(0.0, start)], set()
+    def _search_around(self, start: str) -> dict[str, float]:
+        queue, visited = [(0.0, start)], dict[str, float]()
         while queue:
             distance, junction = heapq.heappop(queue)
             if distance <= _NEIGHBOURHOOD and junction not in visited:
-                visited.add(junction)
+                visited[junction] = distance
                 for edge in self.edges_at(junction):
                     for end in () if edge.startswith(":") else self.ends(edge):
                         heapq.heappush(queue, (distance + self.lane(f"{edge}_0").length, end))
-        return frozenset().union(*map(self.edges_at, visited))
+        return visited
 
 
 def entered(link: tuple[str, ...]) -> str:
     """The lane in the junction, or else the one after it."""
     return link[4] or link[0]
+
+
+@kernel
+def _crossing(one: Vectors, other: Vectors) -> complex:
+    """A point where two lines cross, or NaN."""
+    for row in range(len(one) - 1):
+        leg = one[row + 1] - one[row]
+        for column in range(len(other) - 1 if abs(leg) else 0):
+            start, end = (other[column] - one[row]) / leg, (other[column + 1] - one[row]) / leg
+            if (start.imag < 0) != (end.imag < 0):
+                share = start.real + (end - start).real * start.imag / (start - end).imag
+                if 0 <= share <= 1:
+                    return complex(one[row] + share * leg)
+    return complex(math.nan, math.nan)
 
 
 @kernel

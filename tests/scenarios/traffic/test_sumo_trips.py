@@ -108,10 +108,11 @@ def test_the_right_of_way_comes_from_the_network(drive, ours, theirs, role):
     assert roles == ({role} - {None})
 
 
-def test_someone_on_a_bridge_is_not_in_the_way(drive):
+@pytest.mark.parametrize("ramp", [False, True])
+def test_someone_on_a_bridge_is_not_in_the_way(drive, ramp):
     stop = '<stop lane="bridge_0" endPos="81.4" until="99"/>'
     above = van("above", "a", "b", 0, 'departPos="81"', stop).replace("from_a to_b", "bridge")
-    trace = drive(above + OURS.format(1, "west", "east"), "shield", bridge=True)
+    trace = drive(above + OURS.format(1, "west", "east"), "shield", bridge=True, ramp=ramp)
     assert (trace.collisions, measure(trace)["intervention_share"]) == ((), 0)
 
 
