@@ -1,6 +1,5 @@
 """Reads the road users of a CARLA world from its snapshots."""
 
-import cmath
 import math
 from typing import Any, NamedTuple
 
@@ -12,13 +11,18 @@ from shields.perception.tracker import Tracker
 from shields.road_users import (
     CAR,
     CYCLIST,
+    HEADING,
     KINDS,
+    LENGTH,
     MOTORCYCLE,
     OBSTACLE,
     ROAD_USER_KINDS,
     TRUCK,
+    UNCERTAINTY,
     Kind,
     RoadUsers,
+    X,
+    Y,
 )
 
 KIND_OF_AGE: dict[str, Kind] = {
@@ -30,6 +34,7 @@ KIND_OF_AGE: dict[str, Kind] = {
 LOWEST_OBSTACLE = 0.25
 """A car drives over a prop that is flatter, in m."""
 KIND_OF_BASE_TYPE = {"bicycle": CYCLIST, "motorcycle": MOTORCYCLE, "truck": TRUCK, "bus": TRUCK}
+_TO_OUR_FRAME = np.array([1, -1, 1, -1, -math.pi / 180, 1])
 
 
 class Sighting(NamedTuple):
@@ -57,7 +62,9 @@ class ActorReader:
         self._world, self._ids = world, np.empty(0, np.int64)
         self._actors: dict[int, _Actor | None] = {}
         self._tracker, self._time = Tracker(), -math.inf
-        self._last = Sighting(RoadUsers(), np.empty(0))
+        self._last = self._known = Sighting(RoadUsers(), np.empty(0))
+        """`_known` is what never changes: sizes, and heights from each actor's origin."""
+        self._offsets = np.empty(0, complex)
 
     def around(self, own_id: int, snapshot: Any) -> Sighting:
         """Everyone else. All cars that share this reader read each snapshot only once."""
@@ -73,24 +80,21 @@ class ActorReader:
         present = {actor.id: actor for actor in snapshot}
         if present.keys() != self._actors.keys():
             self._meet(present)
-        names, rows = [], []
-        for identity, actor in self._actors.items():
-            if actor is None:
-                continue
-            transform, velocity = (
-                present[identity].get_transform(),
-                present[identity].get_velocity(),
-            )
-            origin, heading = transform.location, -math.radians(transform.rotation.yaw)
-            centre = complex(origin.x, -origin.y) + actor.box.offset * cmath.rect(1, heading)
-            motion = (centre.real, centre.imag, velocity.x, -velocity.y, heading)
-            names.append(actor.name)
-            rows.append((*motion, *actor.box[:2], 0, actor.kind, origin.z + actor.box.foot))
-        table = np.array(rows, float).reshape(-1, 10)
-        users = RoadUsers(names, table[:, 8].astype(np.int64), table[:, :8])
+        poses: list[float] = []
+        for identity in self._ids.tolist():
+            actor = present[identity]
+            transform, velocity = actor.get_transform(), actor.get_velocity()
+            origin = transform.location
+            poses += origin.x, origin.y, velocity.x, velocity.y, transform.rotation.yaw, origin.z
+        table, known = np.array(poses).reshape(-1, 6) * _TO_OUR_FRAME, self._known
+        states, shifts = known.users.states.copy(), self._offsets * np.exp(1j * table[:, HEADING])
+        states[:, :LENGTH] = table[:, :LENGTH]
+        states[:, X] += shifts.real
+        states[:, Y] += shifts.imag
+        users = RoadUsers(known.users.names, known.users.kinds, states)
         if np.isfinite(users.states[:, :2]).all():  # else the layer must see the fault, and brake
             users = self._tracker.track(time, users)
-        self._time, self._last = time, Sighting(users, table[:, 9])
+        self._time, self._last = time, Sighting(users, table[:, -1] + known.heights)
         return self._last
 
     def _meet(self, present: dict[int, Any]) -> None:
@@ -102,7 +106,18 @@ class ActorReader:
             for actor in self._world.get_actors(strangers):
                 actors[actor.id] = _describe(actor)
         self._actors = actors
-        self._ids = np.array([identity for identity, each in actors.items() if each], np.int64)
+        # With the people first, no layer has to sort them.
+        listed = sorted((each.kind >= CYCLIST, n, each) for n, each in actors.items() if each)
+        self._ids, others = (
+            np.array([n for _, n, _ in listed], np.int64),
+            [each for *_, each in listed],
+        )
+        states = np.zeros((len(others), UNCERTAINTY + 1))
+        states[:, LENGTH:UNCERTAINTY] = np.reshape([each.box[:2] for each in others], (-1, 2))
+        kinds = np.array([each.kind for each in others], np.int64)
+        users = RoadUsers(tuple(each.name for each in others), kinds, states)
+        self._known = Sighting(users, np.array([each.box.foot for each in others]))
+        self._offsets = np.array([each.box.offset for each in others], complex)
 
 
 def _describe(actor: Any) -> _Actor | None:

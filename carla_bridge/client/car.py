@@ -10,6 +10,7 @@ from shields.layer import CarBody
 from shields.road_users import CAR
 
 _USUAL_LOCK = 70.0  # degrees
+_MPH = 0.44704  # m/s
 
 
 class CarState(NamedTuple):
@@ -35,18 +36,19 @@ class CarlaCar:
         self.offset = box.offset
         """From the actor's origin to the centre of its box, ahead and to the left."""
         wheels = physics.wheels
-        self._full_lock = math.radians(
-            max((wheel.max_steer_angle for wheel in wheels), default=0) or _USUAL_LOCK
-        )
-        # Wheel positions are in centimetres; the last but one is on the left, like the first.
-        # CARLA 0.10 calls them locations.
-        hubs = [
-            wheel.position if hasattr(wheel, "position") else wheel.location for wheel in wheels
+        # CARLA 0.10 has other physics, whose steering curve is in miles per hour.
+        is_chaos = bool(wheels) and hasattr(wheels[0], "affected_by_steering")
+        locks = [
+            each.max_steer_angle for each in wheels if not is_chaos or each.affected_by_steering
         ]
+        self._full_lock = math.radians(max(locks, default=0) or _USUAL_LOCK)
+        # Wheel positions are in centimetres; the last but one is on the left, like the first.
+        hubs = [wheel.location if is_chaos else wheel.position for wheel in wheels]
         wheelbase = hubs[0].distance(hubs[-2]) / 100 if hubs[1:] else 0.0
         plausible = 0.3 * self.body.length < wheelbase < self.body.length
         self.wheelbase: float = wheelbase if plausible else 0.6 * self.body.length
-        self._curve_speeds = [point.x / 3.6 for point in physics.steering_curve] or [0.0]
+        unit = _MPH if is_chaos else 1 / 3.6
+        self._curve_speeds = [point.x * unit for point in physics.steering_curve] or [0.0]
         self._curve_shares = [point.y for point in physics.steering_curve] or [1.0]
 
     def state(self, snapshot: Any) -> CarState | None:

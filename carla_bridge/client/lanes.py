@@ -14,7 +14,7 @@ from shields.arrays import Floats
 _MOST_BRANCHES = 6
 _JOINS_WITHIN, _LEAST_ALIGNMENT = 1.5, 0.9  # m from a lane's centre; the cosine to its direction
 _LEAVES_BEYOND = 4.0  # m; a driver who cuts a corner is still following its lane
-_STEP = 1.0  # m
+_STEP, _STRETCH = 1.0, 5.0  # m that a mark moves at a time, and that the reach is rounded up to
 
 
 class _Mark(NamedTuple):
@@ -59,6 +59,7 @@ class LaneFollower:
     def __init__(self, carla: Any, road_map: Any, kerbs: Kerbs) -> None:
         self._carla, self._map, self._kerbs = carla, road_map, kerbs
         self._marks: list[_Mark] = []
+        self._walked: tuple[list[_Mark], int, list[Floats]] = [], 0, []
 
     def follow(self, car: CarState) -> None:
         """Call this at each tick. `car` faces the way that it moves."""
@@ -68,11 +69,19 @@ class LaneFollower:
             offset, alignment = _Mark(nearest, True).locate(car)
             if abs(offset) < _JOINS_WITHIN and abs(alignment) > _LEAST_ALIGNMENT:
                 # It may only be passing through an oncoming lane, so then the others still count.
-                marks = [_Mark(nearest, True)] if alignment > 0 else [*marks, _Mark(nearest, False)]
+                joined = _Mark(nearest, alignment > 0)
+                joined = next((mark for mark in marks if mark.lane == joined.lane), joined)
+                marks = [joined] if alignment > 0 else [*marks, joined]
         self._marks = list({mark.lane: mark for mark in marks}.values())
 
     def ahead(self, reach: float) -> list[Floats]:
         """Rows as in a plan, along each way on; no ways if the car is not following a lane."""
+        stretches = math.ceil(reach / _STRETCH)
+        if self._walked[:2] != (self._marks, stretches):
+            self._walked = self._marks, stretches, self._walk(stretches * _STRETCH)
+        return self._walked[2]
+
+    def _walk(self, reach: float) -> list[Floats]:
         branches, ended, covered = (
             [(mark, [mark.row(self._kerbs)]) for mark in self._marks],
             [],

@@ -20,6 +20,7 @@ from shields.road_users import CAR, CYCLIST, KINDS, MOTORCYCLE, OBSTACLE, TRUCK
 from shields.storage.documents import suggest
 
 DEFAULT_VEHICLE = "vehicle.tesla.model3"
+_CAR_OF_0_10 = "vehicle.lincoln.mkz"
 
 _LOADING_TIMEOUT, _CLEANUP_TIMEOUT = 120.0, 2.0
 _SETTLING_TICKS, _ROLLING_TICKS = 12, 4
@@ -103,6 +104,8 @@ class Session:
             vehicles = {
                 each.id: each for each in self.world.get_blueprint_library().filter("vehicle.*")
             }
+        if name == DEFAULT_VEHICLE and name not in vehicles and _CAR_OF_0_10 in vehicles:
+            name = _CAR_OF_0_10
         if name not in vehicles:
             raise InputError(
                 f"the server has no vehicle '{name}'; {suggest(name, sorted(vehicles))}"

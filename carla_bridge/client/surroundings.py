@@ -10,7 +10,8 @@ from carla_bridge.client.actors import Sighting
 from carla_bridge.client.car import CarState
 from carla_bridge.client.kerbs import Kerbs
 from carla_bridge.client.lanes import LaneFollower
-from shields.arrays import Flags, Floats
+from carla_bridge.client.signs import RightOfWay
+from shields.arrays import Flags, Floats, Vectors
 from shields.layer import Observation, Road
 from shields.road.steering import STRAYING, steering_misfit
 from shields.road_users import CAR, VX, VY
@@ -24,8 +25,8 @@ _NEXT_POINTS = 12  # of a lane, some 25 m
 class Surroundings:
     """For one way of driving, forwards or backwards. It remembers what the car is following."""
 
-    def __init__(self, carla: Any, road_map: Any, kerbs: Kerbs) -> None:
-        self._lanes = LaneFollower(carla, road_map, kerbs)
+    def __init__(self, carla: Any, road_map: Any, kerbs: Kerbs, lines: Vectors) -> None:
+        self._lanes, self._right_of_way = LaneFollower(carla, road_map, kerbs), RightOfWay(lines)
         self._path: Floats = np.empty((0, 5))
         self.goals: list[complex] = []
         """Places that the driver is known to be heading for. They rule out other branches."""
@@ -52,7 +53,10 @@ class Surroundings:
                 lanes = _still_open(_towards(self._lanes.ahead(reach), self.goals), car, curvature)
         self.likeliest = lanes[0] if lanes else None
 
-        users = users.select(_on_our_level(car, users.states, sighting.heights, lanes))
+        levels = np.concatenate([sighting.heights, [car.ground], *(lane[:, 2] for lane in lanes)])
+        if levels.max() - levels.min() > _SAME_LEVEL:
+            users = users.select(_on_our_level(car, users.states, sighting.heights, lanes))
+        priority = self._right_of_way.priority(car, users)
         on_the_arc = Observation(
             car.x,
             car.y,
@@ -67,7 +71,10 @@ class Surroundings:
         )
         views = [
             replace(
-                on_the_arc, path=lane[:, :2], may_leave_path=True, road=Road(lane[:, 3], lane[:, 4])
+                on_the_arc,
+                path=lane[:, :2],
+                may_leave_path=True,
+                road=Road(lane[:, 3], lane[:, 4], priority),
             )
             for lane in lanes
         ]
@@ -110,12 +117,14 @@ def _distance(lane: Floats, place: complex) -> float:
 
 def _still_open(lanes: list[Floats], car: CarState, curvature: float) -> list[Floats]:
     """Those that explain the steering about as well as any does, the likeliest first."""
+    if len(lanes) < 2:
+        return lanes
     pose = car.x, car.y, car.heading
     misfits = [
         steering_misfit(np.ascontiguousarray(lane[:, :2]), pose, car.speed, curvature)
         for lane in lanes
     ]
-    most = min(misfits, default=0.0) + STRAYING
+    most = min(misfits) + STRAYING
     fitting = [lane for lane, misfit in zip(lanes, misfits, strict=True) if misfit <= most]
     return sorted(fitting, key=lambda lane: _off_the_arc(lane[:_NEXT_POINTS], car, curvature))
 

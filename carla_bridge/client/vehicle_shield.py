@@ -18,6 +18,7 @@ from carla_bridge.client.drawing import draw_decision
 from carla_bridge.client.kerbs import Kerbs
 from carla_bridge.client.plans import PlanReader
 from carla_bridge.client.scenery import read_scenery
+from carla_bridge.client.signs import give_way_lines
 from carla_bridge.client.surroundings import Surroundings
 from shields.arrays import Floats
 from shields.car_model import CarModel
@@ -97,6 +98,7 @@ class VehicleShield:
             read_scenery(self._carla, world, self._map),
             Kerbs(self._carla, self._map),
         )
+        self._lines = give_way_lines(self._map)
         self._make: Callable[[CarBody], SafetyLayer] = partial(layers.make, safety)
         if safety == "shield":  # the guard stands behind a shield file of either pedestrian model
             self._make = partial(layers.street_shield, model=layers.given_model)
@@ -117,7 +119,9 @@ class VehicleShield:
             Controls(carla, self._car, self._pedal_map),
             PlanReader(carla, road_map, kerbs),
         )
-        self._surroundings = {way: Surroundings(carla, road_map, kerbs) for way in (1, -1)}
+        self._surroundings = {
+            way: Surroundings(carla, road_map, kerbs, self._lines) for way in (1, -1)
+        }
         self._layers = {way: self._make(self._car.body) for way in (1, -1)}
         """By the way that the car moves: 1 forwards, −1 backwards."""
         self._delay_line = DelayLine[Sighting](self._delay)

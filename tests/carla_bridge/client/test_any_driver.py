@@ -11,11 +11,22 @@ import pytest
 
 from carla_bridge import AutopilotShield, VehicleShield
 from carla_bridge.client.boxes import sound_box
+from carla_bridge.client.car import CarlaCar
 from carla_bridge.client.kerbs import Kerbs
-from shields import InputError
+from shields import Decision, InputError
 from shields.road_users import ADULT, CAR, CYCLIST
 from tests.builders import needs_carla
-from tests.openscenario_files import LANE, STREET, geometry, lane, opendrive, road, section, tag
+from tests.openscenario_files import (
+    LANE,
+    STREET,
+    fork,
+    geometry,
+    lane,
+    opendrive,
+    road,
+    section,
+    tag,
+)
 
 carla = needs_carla()
 GO = carla.VehicleControl(throttle=0.6)
@@ -214,3 +225,48 @@ def test_autopilot_needs_a_synchronous_world(autopilot):
     autopilot.world.apply_settings(carla.WorldSettings(False, False, 0.05))
     with pytest.raises(InputError, match="synchronous mode"):
         AutopilotShield(autopilot.client, car, port=autopilot.port)
+
+
+def test_the_manager_takes_its_own_turn_while_it_is_overruled(carla_server, make_stage, tables):
+    stage = make_stage(carla_server, fork())
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    manager, car = stage.client.get_trafficmanager(port), stage.car(80)
+    manager.set_synchronous_mode(True)
+    car.set_autopilot(True, port)
+    manager.set_path(car, [carla.Location(111.75, -60)])
+    shield = AutopilotShield(stage.client, car, port=port, shield=tables, safety=f"{__name__}:Slow")
+    overruled = 0
+    for _ in range(320):
+        stage.world.tick()
+        shield.apply()
+        overruled += shield.last_decisions[car.id].intervened
+    manager.shut_down()
+    assert overruled > 250
+    assert car.get_location().x == pytest.approx(111.75, abs=0.7)
+    assert car.get_location().y < -15
+
+
+class Slow:
+    def __init__(self, *_, **__):
+        pass
+
+    def decide(self, seen, pedal):
+        return Decision(min(pedal, 0.3 * (3.5 - seen.speed)), pedal, "too fast", can_wait=True)
+
+
+def test_the_wheels_of_carla_0_10_are_read_in_its_own_terms():
+    def wheel(x, steers):
+        return SimpleNamespace(
+            location=carla.Location(x),
+            max_steer_angle=40 if steers else 50,
+            affected_by_steering=steers,
+        )
+
+    physics = SimpleNamespace(
+        wheels=[wheel(150, True)] * 2 + [wheel(-140, False)] * 2,
+        steering_curve=[carla.Vector2D(0, 1), carla.Vector2D(60, 0.5)],
+    )
+    car = CarlaCar(SimpleNamespace(id=1, bounding_box=None, get_physics_control=lambda: physics))
+    assert car.wheelbase == pytest.approx(2.9)
+    assert car.wheel_angle(-1, 60 * 1609.344 / 3600) == pytest.approx(math.radians(20))
