@@ -75,7 +75,9 @@ def check_behaviour(car: Vehicle, steers: bool, wheelbase: float) -> list[str]:
         expected = (sum(speeds) - (speeds[0] + speeds[-1]) / 2) * STEP
         check_distance(run[-1].distance, expected, "the position")
     drag, deceleration = _deceleration(coasting), _deceleration(braking)
-    if coasting[-1].speed - braking[-1].speed < _WEAKEST_BRAKING * _TICKS * STEP:
+    # A car that regenerates as it coasts may end up at rest either way.
+    gained = max(idle.speed - braked.speed for idle, braked in zip(coasting, braking, strict=True))
+    if gained < _WEAKEST_BRAKING * _TICKS * STEP:
         raise InputError(
             f"braking does not slow the car: from {speed:.1f} m/s, {_TICKS * STEP:g} s of full "
             f"brake leave {braking[-1].speed:.2f} m/s, and coasting {coasting[-1].speed:.2f}; "

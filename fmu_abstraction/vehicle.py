@@ -43,6 +43,8 @@ class Vehicle(ABC):
     top_speed = 26
     time_step = 0.5
     """With `top_speed`, the sampling plan that suits it."""
+    latency = 0.0
+    """How much later than in a measured stop a new pedal may reach it."""
 
     @abstractmethod
     def start(self, speed: float) -> None:

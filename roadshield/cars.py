@@ -20,18 +20,27 @@ Car = Annotated[
         metavar="FILE", help="A car file (.toml) or a car model. [default: the reference car]"
     ),
 ]
+CarSamples = Annotated[
+    int | None,
+    typer.Option(
+        min=10, max=10_000, help="Probes of a car file's FMU for each range. [default: 100]"
+    ),
+]
 
 
 @dataclass(frozen=True)
 class ChosenCar:
     vehicle: "VehicleFmu | None" = None
     given: "CarModel | None" = None
+    samples: int = 100
 
     def model(self, bars: Bars) -> "CarModel":
         from fmu_abstraction import cached_model, reference_model
 
         if self.vehicle:
-            return cached_model(self.vehicle, progress=bars("Sampling the FMU"))
+            return cached_model(
+                self.vehicle, samples=self.samples, progress=bars("Sampling the FMU")
+            )
         return self.given or reference_model(progress=bars("Sampling the FMU"))
 
     def warn_if_foreign(self, believed: "CarModel", reference_drives: bool) -> None:
@@ -51,13 +60,15 @@ class ChosenCar:
 
 
 @contextmanager
-def open_car(path: Path | None) -> Iterator[ChosenCar]:
+def open_car(path: Path | None, samples: int | None = None) -> Iterator[ChosenCar]:
     from fmu_abstraction import VehicleFmu
-    from shields import CarModel
+    from shields import CarModel, InputError
 
     if path and path.suffix.lower() in (".toml", ".fmu"):
         with VehicleFmu(path) as vehicle:
-            yield ChosenCar(vehicle)
+            yield ChosenCar(vehicle, samples=samples or ChosenCar.samples)
+    elif samples:
+        raise InputError("--samples: only an FMU is sampled, so it needs a car file as --car")
     else:
         model = CarModel.load(path) if path else None
         if model and isinstance(remarks := model.source.get("warnings"), list):

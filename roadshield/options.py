@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
 
 import typer
 
-from roadshield.cars import Car, ChosenCar, open_car
+from roadshield.cars import Car, CarSamples, ChosenCar, open_car
 from roadshield.simulators import (
     Host,
     Map,
@@ -53,6 +53,7 @@ class Driving:
     """Each field is an option."""
 
     car: Car = None
+    samples: CarSamples = None
     shield: Annotated[Path | None, typer.Option(metavar="FILE", help="A shield from 'build'.")] = (
         None
     )
@@ -139,7 +140,7 @@ class Driving:
         self.simulators()
         check_layer_names(names)
         find_driver(self.driver)
-        with progress_bars() as bars, open_car(self.car) as car:
+        with progress_bars() as bars, open_car(self.car, self.samples) as car:
             body = car.vehicle.body if car.vehicle else None
             source = find_scenario(scenario, body, parameters=self._parameters(), ego=self.ego)
             source = checked(source).perceived(self.noise, self.dropout)

@@ -69,7 +69,7 @@ class CarFile(Section):
     wheelbase: Annotated[Number, Field(ge=0.3, le=30)] | None = None
     top_speed: Annotated[Count, Field(ge=2, le=60)] = 26
     interface: Interface | None = None
-    step: Annotated[Number, Field(ge=1e-5, le=0.5)] | None = None
+    step: Annotated[Number, Field(ge=1e-5, le=2)] | None = None
     timeout: Annotated[Number, Field(ge=0.1, le=3600)] = 10.0
     inputs: Inputs
     outputs: Outputs

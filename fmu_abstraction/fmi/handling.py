@@ -1,5 +1,7 @@
 """Finds out how an FMU must be driven: its start speed, its step, and its state between runs."""
 
+import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import get_args
 
@@ -31,36 +33,58 @@ class Examination:
         self.remarks: list[str] = []
 
     def find_handling(self, stated_step: float | None) -> Handling:
-        fixed_step = self._fixed_step()
-        if stated_step and fixed_step and not _divides(fixed_step, stated_step):
-            raise InputError(f"step: expected a multiple of the FMU's own, {fixed_step:g} s")
-        if fixed_step and _divides(fixed_step, STEP) and self._takes_any_step():
-            fixed_step = STEP
-        step = stated_step or fixed_step
-        if step and not _divides(step, _PROBE_TIME):
-            raise InputError(
-                f"step: a probe of {_PROBE_TIME} s must be a multiple of the FMU's {step:g} s"
-            )
-        handling = Handling(step or STEP / 2**_HALVINGS)
+        try:
+            return self._examine(Handling(), stated_step)
+        except HangError:
+            raise
+        except SimulationError:  # many FMUs say why only with their logging on
+            self._examine(Handling(logs=True), stated_step)
+            raise
+
+    def _examine(self, handling: Handling, stated: float | None) -> Handling:
+        about, is_model = self._package.capabilities, self._package.interface == "model-exchange"
+        own = 0.0 if is_model else float(about.fixedInternalStepSize or 0)
+        if stated and own and not _divides(own, stated):
+            raise InputError(f"step: expected a multiple of the FMU's own, {own:g} s")
+        usual = float(getattr(self._package.description.defaultExperiment, "stepSize", 0) or 0)
+        usual = 0.0 if is_model or usual > _PROBE_TIME else usual
+        is_fixed = own or not (is_model or about.canHandleVariableCommunicationStepSize)
+        known = stated or own or usual
+
+        handling = replace(handling, step=known or STEP / 2 ** (0 if is_model else _HALVINGS))
         handling = replace(handling, start=self._start_method(handling))
-        if not fixed_step:
-            handling = self._converged(replace(handling, step=step or STEP), refine=not step)
+        if stated and not is_fixed:
+            handling = self._converged(handling, refine=False)
+        elif not stated:
+            handling = (
+                self._longer(handling) if is_fixed and known else self._halved(handling, usual)
+            )
         handling = replace(handling, renewal=self._renewal(handling))
         if handling.start == "driving":
             handling = replace(handling, run_ups=self._run_ups(handling))
         return replace(handling, reverses=self._reverses(handling))
 
-    def _takes_any_step(self) -> bool:
-        return bool(self._package.capabilities.canHandleVariableCommunicationStepSize)
+    def _longer(self, handling: Handling) -> Handling:
+        """A whole tick in one call saves time, if the FMU gives just the same for it."""
+        if handling.step < STEP and _divides(handling.step, STEP):
+            own, longer = self._trials(handling), replace(handling, step=STEP)
+            with suppress(SimulationError):
+                if np.allclose(self._trials(longer), own, rtol=0, atol=_ORDER_TOLERANCE):
+                    return longer
+        return handling
 
-    def _fixed_step(self) -> float | None:
-        if self._package.interface == "model-exchange":
-            return None
-        if step := self._package.capabilities.fixedInternalStepSize:
-            return float(step)
-        usual = float(getattr(self._package.description.defaultExperiment, "stepSize", 0) or 0)
-        # A shorter one may be only a suggestion, and the halving check finds out.
-        return usual if STEP < usual <= _PROBE_TIME and not self._takes_any_step() else None
+    def _halved(self, handling: Handling, usual: float) -> Handling:
+        try:
+            return self._converged(replace(handling, step=STEP), refine=True)
+        except (InputError, SimulationError) as error:
+            if isinstance(error, HangError) or not usual:
+                raise
+        self._trials(handling)
+        self.remarks.append(
+            f"the FMU's results do not settle as its step is halved, so it runs at the {usual:g} s "
+            "that it suggests"
+        )
+        return handling
 
     def _start_method(self, handling: Handling) -> StartMethod:
         if not self._wiring.start_speed:
@@ -88,9 +112,12 @@ class Examination:
         return "driving"
 
     def _read_back(self, handling: Handling, speed: float) -> float:
+        """Outputs may be filled in only by a step, so the coasting that follows is taken off."""
         self._worker.begin(handling)
         self._worker.call(WiredCar.start, speed)
-        return self._worker.call(WiredCar.drive, 0.0, 0.0, 2).speed
+        ticks = max(math.ceil(handling.step / STEP - 1e-6), 2)
+        first, second = (self._worker.call(WiredCar.drive, 0.0, 0.0, ticks).speed for _ in range(2))
+        return 2 * first - second
 
     def _trials(self, handling: Handling) -> Floats:
         """Braking and speeding up from two speeds, each in its own process."""
@@ -107,6 +134,8 @@ class Examination:
         for halvings in range(_HALVINGS + 2 if refine else 2):
             try:
                 fine = self._trials(replace(handling, step=handling.step / 2**halvings))
+                if not fine[:, 1].any():
+                    raise SimulationError("the FMU's speed does not change under any pedal")
             except SimulationError as error:
                 if coarse is not None and not failure:  # it refuses a step below its own
                     return replace(handling, step=handling.step / 2 ** (halvings - 1))
@@ -123,7 +152,8 @@ class Examination:
             raise failure
         raise InputError(
             f"halving the step to {handling.step / 2**halvings:.2g} s still changes a probe by "
-            f"{change:.2g} m or m/s, above {_STEP_TOLERANCE}; state a smaller step"
+            f"{change:.2g} m or m/s, above {_STEP_TOLERANCE}; state a smaller step. If the FMU "
+            "has a fixed step, its description must not claim to handle a variable one"
         )
 
     def _renewal(self, handling: Handling) -> Renewal:

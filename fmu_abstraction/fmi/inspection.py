@@ -1,6 +1,7 @@
 """Guesses which of an FMU's variables a car file needs."""
 
 import json
+import math
 import os
 import re
 from dataclasses import dataclass
@@ -9,7 +10,13 @@ from typing import Any
 
 from fmu_abstraction.fmi.instance import REAL_TYPES
 from fmu_abstraction.fmi.package import Package
-from fmu_abstraction.fmi.units import Dimension, declared_unit, size_of, usual_spelling
+from fmu_abstraction.fmi.units import (
+    Dimension,
+    declared_range,
+    declared_unit,
+    size_of,
+    usual_spelling,
+)
 
 _WORDS = {
     "throttle": r"thrott|accel|\bacc\b|gas|prop|drive|traction|engine|torque|^t w$",
@@ -36,15 +43,37 @@ class Inspection:
         rest = [v for v in variables if v.causality in ("input", "output") and v.name not in listed]
         return self.candidates | {"": rest[:_MOST_OTHERS]}
 
+    @property
+    def has_inputs(self) -> bool:
+        """Whether it has any number that can be set while it runs."""
+        return any(
+            _is_number(each) and (each.causality == "input" or each.variability == "tunable")
+            for each in self.package.description.modelVariables
+            if each.start is not None or each.causality == "input"
+        )
+
+    def _best(self, *roles: str) -> dict[str, Any]:
+        """A different variable for each role. The closest matches choose first."""
+        about, best = self.package.description, dict.fromkeys(roles)
+        pairs = [(role, each) for role in roles for each in self.candidates[role]]
+        for role, each in sorted(pairs, key=lambda pair: -_score(pair[0], pair[1], about)):
+            if not best[role] and each not in best.values():
+                best[role] = each
+        return best
+
     def car_file(self, folder: Path) -> str:
         """A draft, for a file in this folder."""
-        best = {role: found[0] if found else None for role, found in self.candidates.items()}
-        fmu = Path(os.path.relpath(self.package.path.resolve(), folder.resolve())).as_posix()
-        if best["brake"] and not best["throttle"]:
-            others = (each for each in self.candidates["pedal"] if each is not best["brake"])
-            best["throttle"] = next(others, None)
+        best = self._best("throttle", "brake") | self._best("speed", "position")
+        for role, other in (("throttle", "brake"), ("brake", "throttle")):
+            if best[other] and not best[role]:
+                best[role] = next((v for v in self.candidates["pedal"] if v != best[other]), None)
+        best |= self._best("pedal")
         is_signed = best["pedal"] and not (best["brake"] and best["throttle"])
         pedals = ("pedal",) if is_signed else ("throttle", "brake")
+        # A speed that is a state of the model is its own start speed.
+        taken = [best[role] for role in (*pedals, "position")]
+        best["start"] = next((each for each in self.candidates["start"] if each not in taken), None)
+        fmu = Path(os.path.relpath(self.package.path.resolve(), folder.resolve())).as_posix()
         lines = [
             "# Guessed from names and units: check every line.",
             f"fmu = {_quoted(fmu)}",
@@ -65,7 +94,7 @@ class Inspection:
 def inspect_fmu(path: Path) -> Inspection:
     package = Package(path)
     about = package.description
-    numbers = [v for v in about.modelVariables if v.type in REAL_TYPES or "Int" in v.type]
+    numbers = [v for v in about.modelVariables if _is_number(v)]
     candidates = {}
     for role in _WORDS:
         scores = [(_score(role, variable, about), variable) for variable in numbers]
@@ -74,11 +103,15 @@ def inspect_fmu(path: Path) -> Inspection:
     return Inspection(package, candidates)
 
 
+def _is_number(variable: Any) -> bool:
+    return (variable.type in REAL_TYPES or "Int" in variable.type) and not variable.dimensions
+
+
 def _score(role: str, variable: Any, description: Any) -> float:
     is_input, is_settable = variable.causality == "input", variable.start is not None
     is_signal = variable.causality in ("output", "local")
     allowed = {"speed": is_signal, "position": is_signal, "start": is_settable}.get(role, is_input)
-    if not allowed or variable.name.startswith("der(") or variable.dimensions:
+    if not allowed or variable.name.startswith("der("):
         return 0
     name = re.sub(r"([a-z])([A-Z])", r"\1 \2", variable.name).lower()
     words = " ".join(re.findall(r"[a-z]+|\d+", name))
@@ -106,9 +139,10 @@ def _pedal_line(role: str, variable: Any) -> str:
     if variable is None:
         return f'{role} = {{ variable = "?" }}   # none looks likely'
     unit, start = declared_unit(variable), f"{role} = {{ variable = {_quoted(variable.name)}"
-    if usual_spelling(unit) == "%" or (variable.max and float(variable.max) < 1e9):
-        full, lowest = float(variable.max or 100), float(variable.min or 0)
-        is_uneven = role == "pedal" and -1e9 < lowest < 0 and lowest != -full
+    lowest, highest = declared_range(variable)
+    if usual_spelling(unit) == "%" or highest < math.inf:
+        full = highest if highest < math.inf else 100.0
+        is_uneven = role == "pedal" and -math.inf < lowest < 0 and lowest != -full
         return f"{start}, full = {full:g}{f', full_brake = {lowest:g}' * is_uneven} }}"
     in_unit = f", in {_quoted(unit)}" if unit else "; by default 1"
     return f"{start} }}   # add full = its value at full pedal{in_unit}"

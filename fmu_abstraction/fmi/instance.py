@@ -7,8 +7,8 @@ import ctypes
 import os
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -18,6 +18,7 @@ from fmu_abstraction.fmi.package import Library
 from shields.errors import InputError, SimulationError
 
 _WARNING = 1  # the worst status that is no failure
+_LONGEST_EXCERPT = 500
 _C_TYPES: dict[str, Any] = {
     "Real": ctypes.c_double,
     "Float64": ctypes.c_double,
@@ -30,7 +31,7 @@ _C_TYPES: dict[str, Any] = {
 SUPPORTED_TYPES = (*_C_TYPES, "Boolean", "Enumeration")
 REAL_TYPES = ("Real", "Float64", "Float32")
 
-_complaints: deque[str] = deque(maxlen=1)
+_complaints: deque[str] = deque(maxlen=3)
 
 
 class Variable(NamedTuple):
@@ -55,13 +56,21 @@ class Events(NamedTuple):
 
 def check(status: int, what: str) -> None:
     if status > _WARNING:
-        said = f" ({_complaints.pop()})" if _complaints else ""
+        said = f" ({'; '.join(dict.fromkeys(_complaints))})" if _complaints else ""
+        _complaints.clear()
         raise SimulationError(f"the FMU {what}{said}")
 
 
 def _remember(status: int, message: bytes | None) -> None:
-    if status > _WARNING and message:
-        _complaints.append(" ".join(message.decode(errors="replace").split())[:300])
+    if status >= _WARNING and message:
+        _complaints.append(excerpt(message))
+
+
+def excerpt(output: bytes) -> str:
+    """On one line. It keeps the end, as that is where a traceback names its cause."""
+    text = " ".join(output.decode(errors="replace").split())
+    text = "".join(char for char in text if char.isprintable())
+    return text if len(text) <= _LONGEST_EXCERPT else f"... {text[-_LONGEST_EXCERPT:]}"
 
 
 class _AnyFunction:
@@ -86,8 +95,8 @@ def _lenient(fmpy_class: Any) -> Any:
 class Instance(ABC):
     """The library is loaded once, however often the instance is renewed."""
 
-    def __init__(self, library: Library, fmpy_class: Any) -> None:
-        self.library = library
+    def __init__(self, library: Library, fmpy_class: Any, logs: bool) -> None:
+        self.library, self._logs = library, logs
         try:
             with ExitStack() as stack:  # a failed load leaves FMPy in the library's folder
                 stack.callback(os.chdir, Path.cwd())
@@ -132,6 +141,24 @@ class Instance(ABC):
         self.function("FreeInstance")()
         self._new_instance()
 
+    @contextmanager
+    def configuration_mode(self) -> Iterator[None]:
+        """FMI 3's only place for setting a structural parameter."""
+        check(self.function("EnterConfigurationMode")(), "refused to be configured")
+        yield
+        check(self.function("ExitConfigurationMode")(), "refused its structural parameters")
+
+    def sizes(self) -> tuple[int, int]:
+        """How many states and event indicators it has. In FMI 3, parameters can change that."""
+        counts = (
+            ctypes.c_size_t(self.library.states),
+            ctypes.c_size_t(self.library.event_indicators),
+        )
+        for name, count in zip(("ContinuousStates", "EventIndicators"), counts, strict=True):
+            if self.library.version == 3 and self.has(f"GetNumberOf{name}"):
+                check(self.function(f"GetNumberOf{name}")(ctypes.byref(count)), "gave no sizes")
+        return counts[0].value, counts[1].value
+
     def enter_initialisation(self) -> None:
         check(self._enter(), "refused to start")
 
@@ -144,9 +171,11 @@ class Instance(ABC):
     def _new_instance(self) -> None:
         try:
             self._instantiate()
-        except Exception as error:
-            check(_WARNING + 1, f"could not be instantiated: {error}")
-        self._handle.value = self._fmu.component
+            self._handle.value = self._fmu.component
+        except Exception:  # FMPy raises a bare one for some null instances, and passes others on
+            self._handle.value = None
+        if not self._handle.value:
+            check(_WARNING + 1, "could not be instantiated")
 
     @abstractmethod
     def _instantiate(self) -> None: ...
@@ -168,7 +197,7 @@ class Instance(ABC):
 
 class _Fmi2(Instance):
     def _instantiate(self) -> None:
-        self._fmu.instantiate(callbacks=_fmi2_callbacks())
+        self._fmu.instantiate(callbacks=_fmi2_callbacks(), loggingOn=self._logs)
 
     def _initialiser(self) -> Callable[[], int]:
         set_up = self.function("SetupExperiment", 0, 0.0, 0.0, 0, 0.0)
@@ -194,7 +223,10 @@ class _Fmi2(Instance):
 
 class _Fmi3(Instance):
     def _instantiate(self) -> None:
-        self._fmu.instantiate(logMessage=lambda _, status, category, text: _remember(status, text))
+        self._fmu.instantiate(
+            loggingOn=self._logs,
+            logMessage=lambda _, status, category, text: _remember(status, text),
+        )
 
     def _initialiser(self) -> Callable[[], int]:
         return self.function("EnterInitializationMode", False, 0.0, 0.0, False, 0.0)
@@ -227,13 +259,14 @@ class _Fmi3(Instance):
         return Events(again.value, terminate.value, time.value if timed.value else float("inf"))
 
 
-def load(library: Library) -> Instance:
+def load(library: Library, logs: bool = False) -> Instance:
+    """`logs` switches on the FMU's own logging, which is slow."""
     from fmpy import fmi2, fmi3
 
     is_model = library.interface == "model-exchange"
     if library.version == 2:
-        return _Fmi2(library, fmi2.FMU2Model if is_model else fmi2.FMU2Slave)
-    return _Fmi3(library, fmi3.FMU3Model if is_model else fmi3.FMU3Slave)
+        return _Fmi2(library, fmi2.FMU2Model if is_model else fmi2.FMU2Slave, logs)
+    return _Fmi3(library, fmi3.FMU3Model if is_model else fmi3.FMU3Slave, logs)
 
 
 @cache

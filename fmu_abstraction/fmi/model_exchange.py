@@ -1,12 +1,13 @@
-"""Integrates a Model Exchange FMU, so that it steps like a Co-Simulation one.
+"""Integrates a Model Exchange FMU with CVode, so that it steps like a Co-Simulation one.
 
-The method is Runge and Kutta's classic one at a fixed step. An adaptive solver stalls where
-friction changes sign, which every car's does at rest. The step-halving check bounds the error.
+Dry friction changes sign without end once a car is at rest, and that stalls any solver with error
+control. Such a step is finished in small Euler steps.
 """
 
 import ctypes
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -14,21 +15,29 @@ from fmu_abstraction.fmi.instance import Instance, check
 from shields.arrays import Floats
 from shields.errors import SimulationError
 
-_MOST_EVENT_ROUNDS = 1000
+_TOLERANCE, _LONGEST_STEP = 1e-6, 0.1
+_MOST_EVENT_ROUNDS, _MOST_STOPS, _EULER_STEPS = 1000, 100, 100
 _SAME_TIME = 1e-12
+_DISCARD = 2  # the status with which an FMU asks for a shorter step
 
 
 class Integrator:
     def __init__(self, instance: Instance) -> None:
-        library, self._instance = instance.library, instance
-        self._x, self._slope = np.zeros(library.states), np.zeros(library.states)
-        self._indicators = np.zeros(library.event_indicators)
-        derivatives = "GetDerivatives" if library.version == 2 else "GetContinuousStateDerivatives"
-        self._get_x = self._bound("GetContinuousStates", self._x)
-        self._set_x = self._bound("SetContinuousStates", self._x)
-        self._get_slope = self._bound(derivatives, self._slope)
-        self._get_indicators = self._bound("GetEventIndicators", self._indicators)
-        flag = ctypes.c_int if library.version == 2 else ctypes.c_bool
+        self._instance, (states, indicators) = instance, instance.sizes()
+        self._x, self._slope, self._indicators = map(np.zeros, (states, states, indicators))
+        derivatives = (
+            "Derivatives" if instance.library.version == 2 else "ContinuousStateDerivatives"
+        )
+        self._get_x: Callable[..., int]
+        self._set_x: Callable[..., int]
+        self._get_x, self._set_x, self._get_slope = (
+            instance.function(name) if states else lambda *_: 0
+            for name in ("GetContinuousStates", "SetContinuousStates", f"Get{derivatives}")
+        )
+        self._get_indicators = (
+            instance.function("GetEventIndicators") if indicators else lambda *_: 0
+        )
+        flag = ctypes.c_int if instance.library.version == 2 else ctypes.c_bool
         self._wants_event, self._wants_end = flag(), flag()
         self._complete = instance.function(
             "CompletedIntegratorStep",
@@ -37,17 +46,20 @@ class Integrator:
             ctypes.byref(self._wants_end),
         )
         self._set_time = instance.function("SetTime")
-        self._next_event, self._signs = math.inf, b""
+        self._time, self._next_event, self._status = 0.0, math.inf, 0
+        self._solver: Any = None
 
-    def _bound(self, name: str, array: Floats) -> Callable[[], int]:
-        pointer = array.ctypes.data_as(ctypes.POINTER(ctypes.c_double))
-        return self._instance.function(name, pointer, len(array)) if len(array) else lambda: 0
+    def begin(self) -> None:
+        """Initialisation ends in an event."""
+        self._time = 0.0
+        self.end_event()
+        if not self._solver and len(self._x):
+            self._solver = self._cvode()
 
     def begin_event(self) -> None:
         check(self._instance.function("EnterEventMode")(), "failed in an event")
 
     def end_event(self) -> None:
-        """Initialisation ends in an event too."""
         for _ in range(_MOST_EVENT_ROUNDS):
             again, terminate, self._next_event = self._instance.update_discrete_states()
             if terminate:
@@ -57,40 +69,89 @@ class Integrator:
         else:
             raise SimulationError("the FMU's events do not settle")
         check(self._instance.function("EnterContinuousTimeMode")(), "failed in an event")
-        check(self._get_x(), "gave no states")
-        self._signs = self._indicator_signs()
+        if self._solver:
+            self._solver.reset(self._time)
 
     def step(self, time: float, duration: float) -> int:
-        end = time + duration
-        while time < end - _SAME_TIME:
-            stop = min(self._next_event, end) if self._next_event > time else end
-            self._integrate(time, stop - time)
-            time = stop
-            check(self._complete(), "failed in a step")
-            if self._wants_end.value:
-                raise SimulationError("the FMU ended the simulation")
-            is_due = self._next_event <= time + _SAME_TIME
-            if is_due or self._wants_event.value or self._indicator_signs() != self._signs:
-                if is_due:
-                    self._set_time(max(time, self._next_event))
-                self.begin_event()
-                self.end_event()
+        self._time, end = time, time + duration
+        for _ in range(_MOST_STOPS if self._solver else 0):
+            if self._time > end - _SAME_TIME or not self._solve(self._next_stop(end)):
+                break
+        if self._time < end - _SAME_TIME:
+            while self._time < end - _SAME_TIME:
+                self._euler_step(self._next_stop(min(self._time + duration / _EULER_STEPS, end)))
+            if self._solver:
+                self._solver.reset(self._time)
         return 0
 
-    def _integrate(self, time: float, step: float) -> None:
-        start = self._x.copy()
-        first = self._slope_at(time, start)
-        second = self._slope_at(time + step / 2, start + step / 2 * first)
-        third = self._slope_at(time + step / 2, start + step / 2 * second)
-        fourth = self._slope_at(time + step, start + step * third)
-        self._x[:] = start + step / 6 * (first + 2 * (second + third) + fourth)
-        check(self._set_x(), "refused its states")
+    def _next_stop(self, end: float) -> float:
+        return min(self._next_event, end) if self._next_event > self._time else end
 
-    def _slope_at(self, time: float, states: Floats) -> Floats:
-        self._x[:] = states
-        check(max(self._set_time(time), self._set_x(), self._get_slope()), "failed in a step")
-        return self._slope.copy()
+    def _solve(self, stop: float) -> bool:
+        """Up to `stop` or to a state event. If CVode gives up, the FMU is put back as it was."""
+        self._status = 0
+        _call(self._get_x, self._x, "gave no states")
+        try:
+            has_crossed, _, reached = self._solver.step(self._time, stop)
+        except RuntimeError:
+            check(self._status, "failed in a step")
+            self._set_time(self._time)
+            _call(self._set_x, self._x, "refused its states")
+            return False
+        self._arrive(reached, has_crossed)
+        return True
 
-    def _indicator_signs(self) -> bytes:
-        check(self._get_indicators(), "gave no event indicators")
-        return (self._indicators > 0).tobytes()
+    def _euler_step(self, stop: float) -> None:
+        signs = _call(self._get_indicators, self._indicators, "gave no event indicators") > 0
+        _call(self._get_x, self._x, "gave no states")
+        self._x += (stop - self._time) * _call(self._get_slope, self._slope, "failed in a step")
+        self._set_time(stop)
+        _call(self._set_x, self._x, "refused its states")
+        after = _call(self._get_indicators, self._indicators, "gave no event indicators") > 0
+        self._arrive(stop, bool(np.any(signs != after)))
+
+    def _arrive(self, time: float, has_crossed: bool) -> None:
+        is_due = self._next_event <= time + _SAME_TIME
+        self._time = max(time, self._next_event) if is_due else time
+        check(max(self._set_time(self._time), self._complete()), "failed in a step")
+        if self._wants_end.value:
+            raise SimulationError("the FMU ended the simulation")
+        if is_due or has_crossed or self._wants_event.value:
+            self.begin_event()
+            self.end_event()
+
+    def _cvode(self) -> Any:
+        """None where FMPy has no CVode, as on ARM Linux. The step-halving check then counts."""
+        try:
+            from fmpy.sundials import NV_DATA_S, CVodeSolver
+        except OSError:
+            return None
+        states, indicators = len(self._x), len(self._indicators)
+
+        def evaluate(get: Callable[..., int], time: float, x: Any, out: Any, count: int) -> int:
+            """An exception could not pass through CVode, so the status is kept for later."""
+            status = max(self._set_time(time), self._set_x(NV_DATA_S(x), states), get(out, count))
+            self._status = status if status > _DISCARD else 0
+            return -1 if status > _DISCARD else int(status == _DISCARD)
+
+        callbacks = {
+            "f": lambda _, t, x, out, __: evaluate(self._get_slope, t, x, NV_DATA_S(out), states),
+            "g": lambda _, t, x, out, __: evaluate(self._get_indicators, t, x, out, indicators),
+        }
+        return type("Solver", (CVodeSolver,), callbacks)(
+            *(states, indicators, self._get_x, self._set_x, None, None, self._get_nominals),
+            *(self._set_time, None, self._time),
+            maxStep=_LONGEST_STEP,
+            relativeTolerance=_TOLERANCE,
+        )
+
+    def _get_nominals(self, values: Any, count: int) -> None:
+        name, nominals = "GetNominalsOfContinuousStates", np.ctypeslib.as_array(values, (count,))
+        if not self._instance.has(name) or self._instance.function(name)(values, count):
+            nominals[:] = 1.0
+        nominals[~(nominals > 0)] = 1.0
+
+
+def _call(function: Callable[..., int], array: Floats, failure: str) -> Floats:
+    check(function(array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)), len(array)), failure)
+    return array

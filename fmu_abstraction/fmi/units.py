@@ -40,6 +40,15 @@ def declared_unit(variable: Any) -> str:
     return "" if unit in ("1", "-") else unit
 
 
+def declared_range(variable: Any) -> tuple[float, float]:
+    """Its own, or else its type's. Exporters write a huge number where there is no limit."""
+    low, high = (
+        float(getattr(variable, end) or getattr(variable.declaredType, end, None) or "nan")
+        for end in ("min", "max")
+    )
+    return low if low > -1e9 else -math.inf, high if high < 1e9 else math.inf
+
+
 def size_of(unit: str, dimension: Dimension, description: Any) -> float | None:
     """By its name, or else by the FMU's definition. None if it is no unit of this dimension."""
     if size := UNITS[dimension].get(usual_spelling(unit)):

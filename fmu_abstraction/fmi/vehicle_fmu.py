@@ -1,6 +1,7 @@
 """A user's FMU, as its car file describes it. Its code runs only in worker processes."""
 
 import hashlib
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -15,6 +16,7 @@ from fmu_abstraction.fmi.wired_car import WiredCar
 from fmu_abstraction.fmi.wiring import wire
 from fmu_abstraction.fmi.workers.batches import Batches
 from fmu_abstraction.fmi.workers.process import Worker
+from fmu_abstraction.sampling.probes import PROBE
 from fmu_abstraction.sanity import check_behaviour, suitable_time_step
 from fmu_abstraction.vehicle import Experiment, Vehicle, VehicleState
 from shields.arrays import Floats, Progress, no_progress
@@ -27,6 +29,7 @@ from shields.storage.documents import read_toml, validate
 from shields.storage.files import StrPath
 
 _RUNS_PER_PROCESS = 100
+_PATIENCE = 2.0  # min
 
 
 class VehicleFmu(Vehicle):
@@ -59,6 +62,7 @@ class VehicleFmu(Vehicle):
                 remarks = check_behaviour(self, bool(wiring.steering), self.wheelbase)
             except InputError as error:
                 raise InputError(f"{self._path}: {error}") from None
+            self.latency = self._handling.latency
             self.time_step = suitable_time_step(self)
             if not (wiring.position or wiring.pose or _speed_is_declared(package, car)):
                 remarks.append(
@@ -105,7 +109,20 @@ class VehicleFmu(Vehicle):
         if batches.finished:
             warnings.warn(f"resuming after {batches.finished:,} finished runs", stacklevel=2)
         with self._named():
+            if experiment is PROBE:
+                self._warn_if_slow(len(inputs) - batches.finished)
             return batches.run(self._workers, progress)
+
+    def _warn_if_slow(self, probes: int) -> None:
+        self._workers[0].begin(self._handling)
+        seconds = self._workers[0].call(_probe_time, self.top_speed / 2, self.time_step)
+        if (minutes := seconds * probes / len(self._workers) / 60) > _PATIENCE:
+            drives = "; each drives up to its speed" * (self._handling.start == "driving")
+            warnings.warn(
+                f"{self._path}: {probes:,} probes will take about {minutes:.0f} min{drives}. "
+                "--samples takes fewer, down to 10 for each range. Ctrl-C keeps what is done",
+                stacklevel=3,
+            )
 
     @contextmanager
     def _named(self, when: str = "") -> Iterator[None]:
@@ -119,6 +136,12 @@ class VehicleFmu(Vehicle):
 
     def close(self) -> None:
         self._resources.close()
+
+
+def _probe_time(car: WiredCar, speed: float, duration: float) -> float:
+    began = time.perf_counter()
+    car.probe(speed, 0.0, duration)
+    return time.perf_counter() - began
 
 
 def _speed_is_declared(package: Package, car: CarFile) -> bool:

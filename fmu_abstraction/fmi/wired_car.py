@@ -2,8 +2,9 @@
 
 import cmath
 import math
+from collections import defaultdict
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ Renewal = Literal["reset", "instance", "process"]
 
 _SETTLING_TICKS = 80
 _MOST_STEERING = 0.65
+_AT_REST = 1e-4  # m/s; smooth friction never quite stops a car
 _LOST_CAUSE = -0.2  # m/s; a throttle that lets it roll back this fast will not move it
 
 
@@ -34,6 +36,20 @@ class Handling:
     reverses: bool = True
     run_ups: tuple[tuple[float, float], ...] = ()
     """Rising speeds, each with the ticks at full pedal that give it; negative ticks brake."""
+    logs: bool = False
+
+    @property
+    def latency(self) -> float:
+        """The longest that a new pedal waits for the FMU's next step to begin."""
+        ends = np.arange(1000) * STEP / self.step
+        return float(np.max(np.ceil(ends - 1e-6) - ends).round(6).clip(0) * self.step)
+
+
+class _Reading(NamedTuple):
+    speed: float = 0.0
+    position: float = 0.0
+    place: complex = 0j
+    heading: float = 0.0
 
 
 class _Port:
@@ -63,11 +79,11 @@ class WiredCar(Vehicle):
     """Never moves backwards, whatever the FMU does. With no steering it turns like a bicycle."""
 
     def __init__(self, library: Library, wiring: Wiring, handling: Handling) -> None:
-        self.instance, self._wiring, self._handling = load(library), wiring, handling
-        self._integrator = (
-            Integrator(self.instance) if library.interface == "model-exchange" else None
-        )
-        self._do_step = self._integrator.step if self._integrator else self.instance.stepper()
+        self.instance = load(library, handling.logs)
+        self._wiring, self._handling = wiring, handling
+        self._integrator: Integrator | None = None
+        if library.interface == "co-simulation":
+            self._do_step = self.instance.stepper()
         self._pedals = [(_Port(self, port.variable), *port[1:]) for port in wiring.pedals]
         self._speed = _Port(self, *wiring.speed)
         self._steering, self._position, self._start_speed = (
@@ -75,13 +91,15 @@ class WiredCar(Vehicle):
             for port in (wiring.steering, wiring.position, wiring.start_speed)
         )
         self._pose = [_Port(self, *port) for port in wiring.pose]
-        self._settings = [(_Port(self, each.variable), *each[1:]) for each in wiring.settings]
+        self._settings: dict[str, list[tuple[_Port, object]]] = defaultdict(list)
+        for variable, value, causality in wiring.settings:
+            self._settings[causality].append((_Port(self, variable), value))
         self._run_ups = np.array(handling.run_ups)
         self._is_used = self._is_held = False
         self._steps = self._ticks = 0
         self._controls = (0.0, 0.0)
-        self._reading = self._before = self._after = (0.0, 0.0)
-        self._state, self._own_pose = VehicleState(0.0, 0.0, 0.0, 0.0, 0.0, 0.0), (0j, 0.0)
+        self._reading = self._before = self._after = _Reading()
+        self._state = VehicleState(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         self.beats = 0
         """Counts the calls that have returned, so that a watchdog can tell slow from stuck."""
 
@@ -90,9 +108,9 @@ class WiredCar(Vehicle):
         if self._handling.start == "driving":
             if len(self._run_ups):
                 self.run_up(float(np.interp(speed, self._run_ups[:, 0], self._run_ups[:, 1])))
-            speed = self._reading[0]
+            speed = self._reading.speed
         # Some FMUs fill in their outputs only with the first step.
-        self._reading = self._before = self._after = speed, self._reading[1]
+        self._reading = self._before = self._after = self._reading._replace(speed=speed)
         self._state = VehicleState(x, y, heading, max(speed, 0.0), 0.0, 0.0)
 
     def run_up(self, ticks: float) -> float:
@@ -100,23 +118,19 @@ class WiredCar(Vehicle):
         if ticks:
             whole, rest = divmod(abs(ticks), 1)
             for pedal, count in ((1, int(whole)), (rest, 1), (0, _SETTLING_TICKS)):
-                self._control(math.copysign(pedal, ticks), 0.0)
-                self._advance(count)
-        return self._reading[0]
+                self._advance(count, math.copysign(pedal, ticks))
+        return self._reading.speed
 
     def lowest_speed(self, pedal: float, ticks: int) -> float:
         """As the FMU has it, with no stop at zero."""
-        self._control(pedal, 0.0)
-        return min(self._advance(1)[0] for _ in range(ticks))
+        return min(self._advance(1, pedal).speed for _ in range(ticks))
 
     def probe(self, speed: float, pedal: float, duration: float) -> tuple[float, float, float]:
         if self._handling.reverses or not self._position:
             return super().probe(speed, pedal, duration)
         self.start(speed)
-        speed, origin = self._reading
-        self._control(pedal, 0.0)
-        end_speed, position = self._advance(round(duration / STEP))
-        return speed, position - origin, max(end_speed, 0.0) - speed
+        start, end = self._reading, self._advance(round(duration / STEP), pedal)
+        return start.speed, end.position - start.position, max(end.speed, 0.0) - start.speed
 
     def drive(self, pedal: float, steering: float = 0.0, steps: int = 1) -> VehicleState:
         if not math.isfinite(pedal + steering):
@@ -124,55 +138,65 @@ class WiredCar(Vehicle):
         pedal = min(max(pedal, -1.0), 1.0)
         for _ in range(steps):
             x, y, heading, before, _, distance = self._state
-            speed, travel = self._tick(pedal, steering)
-            shift, turn = self._own_move() if self._pose else self._bicycle(steering, travel)
+            speed, travel, shift, turn = self._tick(pedal, steering)
             place = complex(x, y) + shift * cmath.rect(1, heading)
             motion = speed, (speed - before) / STEP, distance + travel
             self._state = VehicleState(place.real, place.imag, heading + turn, *motion)
         return self._state
 
-    def _tick(self, pedal: float, steering: float) -> tuple[float, float]:
-        """The new speed, and the distance covered."""
+    def _tick(self, pedal: float, steering: float) -> tuple[float, float, complex, float]:
+        """The new speed, the distance covered, the shift as seen from the car, and the turn."""
         if self._is_held:
             if pedal <= 0:
-                return 0.0, 0.0
+                return 0.0, 0.0, 0j, 0.0
             self._is_held = False
             if self._handling.renewal != "process":  # or its brakes would first pull it backwards
                 state = self._state
                 self.start(0.0)
                 self._state = state
-        self._control(pedal, steering)
-        (before, origin), (speed, position) = self._reading, self._advance(1)
-        before = max(before, 0.0)
+        old, new = self._reading, self._advance(1, pedal, steering)
+        before, speed = max(old.speed, 0.0), new.speed
+        travel = new.position - old.position if self._position else (before + speed) * STEP / 2
         if speed < 0:
             self._is_held = pedal <= 0 or (
                 speed < _LOST_CAUSE and self._handling.renewal != "process"
             )
-            return 0.0, before**2 / (before - speed) * STEP / 2
-        return speed, position - origin if self._position else (before + speed) * STEP / 2
+            travel = before**2 / (before - speed) * STEP / 2
+        if speed < _AT_REST:
+            speed, travel = 0.0, travel * (before >= _AT_REST)
+        if not self._pose:
+            return speed, travel, *self._bicycle(steering, travel)
+        shift = (new.place - old.place) * cmath.rect(1, -old.heading)
+        return speed, travel, shift, new.heading - old.heading
 
     def _initialise(self, speed: float) -> None:
         instance, method = self.instance, self._handling.start
         if self._is_used:
             instance.reset() if self._handling.renewal == "reset" else instance.renew()
         self._is_used, self._is_held, self._steps, self._ticks = True, False, 0, 0
-        for port, value, is_input in self._settings:
-            if not is_input:
-                port.send(value)
+        if self._settings["structuralParameter"]:
+            with instance.configuration_mode():
+                self._send("structuralParameter")
+        self._send("parameter")
         self._set_start_speed(speed, method == "before")
         instance.enter_initialisation()
-        for port, value, is_input in self._settings:
-            if is_input:
-                port.send(value)
+        self._send("input")
         self._write_controls(0.0, 0.0)
         self._set_start_speed(speed, method == "during")
         instance.exit_initialisation()
-        self._set_start_speed(speed, method == "after")
-        if self._integrator:
-            self._integrator.end_event()
-        self._reading = self._before = self._after = self._read()
-        if self._pose:
-            self._own_pose = self._read_pose()
+        if instance.library.interface == "model-exchange":
+            if not self._integrator:
+                self._integrator = Integrator(instance)
+                self._do_step = self._integrator.step
+            self._set_start_speed(speed, method == "after")
+            self._integrator.begin()
+        self._reading = self._before = self._after = self._read(0.0)
+        # Co-Simulation allows no get between a set and the next step.
+        self._set_start_speed(speed, method == "after" and not self._integrator)
+
+    def _send(self, causality: str) -> None:
+        for port, value in self._settings[causality]:
+            port.send(value)
 
     def _set_start_speed(self, speed: float, now: bool) -> None:
         if now and self._start_speed:
@@ -194,41 +218,36 @@ class WiredCar(Vehicle):
         if self._steering:
             self._steering.write(steering)
 
-    def _advance(self, ticks: int) -> tuple[float, float]:
-        """Speed and position, so many ticks on. An FMU whose step ends later is interpolated."""
+    def _advance(self, ticks: int, pedal: float, steering: float = 0.0) -> _Reading:
+        """So many ticks on. An FMU whose step ends later is interpolated."""
         step, do_step = self._handling.step, self._do_step
         self._ticks += ticks
         exact = self._ticks * STEP / step
         needed = math.ceil(exact - 1e-6)
         ahead = needed - exact
         if needed > self._steps:
+            self._control(pedal, steering)
+            self._before = self._after
             for index in range(self._steps, needed):
-                if ahead > 1e-6 and index == needed - 1:
-                    self._before = self._read()
+                if ahead > 1e-6 and self._steps < index == needed - 1:
+                    self._before = self._read(self._after.heading)
                 if status := do_step(index * step, step):
                     check(status, f"failed in the step at {index * step:g} s")
                 self.beats += 1
-            self._steps, self._after = needed, self._read()
-        self._reading = speed, position = self._after
+            self._steps, self._after = needed, self._read(self._after.heading)
+        self._reading = self._after
         if ahead > 1e-6:
-            self._reading = (
-                speed + ahead * (self._before[0] - speed),
-                position + ahead * (self._before[1] - position),
-            )
+            ends = zip(self._before, self._after, strict=True)
+            self._reading = _Reading._make(new + ahead * (old - new) for old, new in ends)
         return self._reading
 
-    def _read(self) -> tuple[float, float]:
-        return self._speed.read(), self._position.read() if self._position else 0.0
-
-    def _read_pose(self) -> tuple[complex, float]:
+    def _read(self, last_heading: float) -> _Reading:
+        speed, position = self._speed.read(), self._position.read() if self._position else 0.0
+        if not self._pose:
+            return _Reading(speed, position)
         x, y, heading = (port.read() for port in self._pose)
-        return complex(x, y), heading
-
-    def _own_move(self) -> tuple[complex, float]:
-        """The shift as seen from the car, and the turn, by the FMU's own pose."""
-        (place, heading), self._own_pose = self._own_pose, self._read_pose()
-        turn = math.remainder(self._own_pose[1] - heading, math.tau)
-        return (self._own_pose[0] - place) * cmath.rect(1, -heading), turn
+        heading = last_heading + math.remainder(heading - last_heading, math.tau)
+        return _Reading(speed, position, complex(x, y), heading)
 
     def _bicycle(self, steering: float, travel: float) -> tuple[complex, float]:
         slip = math.atan(math.tan(min(max(steering, -_MOST_STEERING), _MOST_STEERING)) / 2)

@@ -8,7 +8,14 @@ from typing import Any, NamedTuple
 
 from fmu_abstraction.fmi.car_file import CarFile, Pedal, Quantity
 from fmu_abstraction.fmi.instance import REAL_TYPES, SUPPORTED_TYPES, Variable
-from fmu_abstraction.fmi.units import UNITS, Dimension, declared_unit, size_of, usual_spelling
+from fmu_abstraction.fmi.units import (
+    UNITS,
+    Dimension,
+    declared_range,
+    declared_unit,
+    size_of,
+    usual_spelling,
+)
 from shields.errors import InputError
 from shields.storage.documents import suggest
 
@@ -29,7 +36,8 @@ class PedalPort(NamedTuple):
 class Setting(NamedTuple):
     variable: Variable
     value: Any
-    is_input: bool
+    causality: str
+    """It says when to set it: "structuralParameter", "input", or else "parameter"."""
 
 
 @dataclass(frozen=True)
@@ -91,10 +99,12 @@ class _Finder:
             raise self.fault(
                 key, f"expected full = its value at full pedal, in {declared_unit(found)}"
             )
+        full_brake, (low, high) = getattr(pedal, "full_brake", None), declared_range(found)
         if full is None:
-            full = 100.0 if unit == "%" else 1.0
+            full = high if pedal.idle < high < math.inf else 100.0 if unit == "%" else 1.0
+            if name == "pedal" and full_brake is None and -math.inf < low < pedal.idle:
+                full_brake = low
         span = full - pedal.idle
-        full_brake = getattr(pedal, "full_brake", None)
         brake_span = -span if full_brake is None else full_brake - pedal.idle
         if span * brake_span >= 0:
             raise self.fault(
@@ -139,7 +149,8 @@ class _Finder:
         if isinstance(value, int | float) and found.type != "Boolean":
             self._check_range(key, found, value)
         sent = value.encode() if isinstance(value, str) else value
-        return Setting(variable, sent, found.causality == "input")
+        is_special = found.causality in ("structuralParameter", "input")
+        return Setting(variable, sent, found.causality if is_special else "parameter")
 
     def _number(self, key: str, name: str) -> tuple[Any, Variable]:
         found, variable = self._find(key, name)
@@ -156,7 +167,7 @@ class _Finder:
         return found, variable
 
     def _check_range(self, key: str, found: Any, value: float) -> None:
-        low, high = float(found.min or -math.inf), float(found.max or math.inf)
+        low, high = declared_range(found)
         if not low <= value <= high:
             raise self.fault(key, f"{value:g} is outside the declared {low:g} to {high:g}")
 

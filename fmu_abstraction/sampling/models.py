@@ -68,9 +68,13 @@ def reference_model(*, progress: Progress = no_progress) -> CarModel:
     return _cached(reference_fmu(), sample)
 
 
-def cached_model(vehicle: Vehicle, *, progress: Progress = no_progress) -> CarModel:
-    """Like `sample_car` with its default plan, but only once for the same vehicle and code."""
-    return _cached(repr(vehicle.source), lambda: sample_car(vehicle, progress=progress)[0])
+def cached_model(
+    vehicle: Vehicle, *, samples: int = 100, progress: Progress = no_progress
+) -> CarModel:
+    """Like `sample_car` with so many `samples`, but only once for the same vehicle and code."""
+    plan = SamplingPlan(samples=samples, top_speed=vehicle.top_speed, time_step=vehicle.time_step)
+    origin = repr((vehicle.source, samples))
+    return _cached(origin, lambda: sample_car(vehicle, plan, progress=progress)[0])
 
 
 def _cached(origin: str | Path, sample: Callable[[], CarModel]) -> CarModel:

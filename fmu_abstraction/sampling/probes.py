@@ -106,7 +106,7 @@ def _probe(vehicle: Vehicle, speed: float, pedal: float, dt: float) -> tuple[flo
     return vehicle.probe(speed, pedal, dt)
 
 
-_PROBE = Experiment(_probe, "the probe at speed {:.6g} m/s with pedal {:.6g}")
+PROBE = Experiment(_probe, "the probe at speed {:.6g} m/s with pedal {:.6g}")
 
 
 def take_probes(vehicle: Vehicle, plan: SamplingPlan, progress: Progress = no_progress) -> Probes:
@@ -119,5 +119,5 @@ def take_probes(vehicle: Vehicle, plan: SamplingPlan, progress: Progress = no_pr
     )
     inputs[..., 1] = random.uniform(pedal_edges[:-1, None], pedal_edges[1:, None], shape)
     rows = inputs.reshape(-1, 3)
-    speed, delta_position, delta_speed = vehicle.repeat(_PROBE, rows, progress).T
+    speed, delta_position, delta_speed = vehicle.repeat(PROBE, rows, progress).T
     return Probes(speed, rows[:, 1], plan.time_step, delta_position, delta_speed)

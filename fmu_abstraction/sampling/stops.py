@@ -62,7 +62,8 @@ def measure_bound(model: CarModel, vehicle: Vehicle) -> BrakingBound:
                 f"distances there ({error})",
                 stacklevel=3,
             )
-    return fit_bound(*stops[stops[:, 0] > _AT_REST].T)
+    speeds, distances, times = stops[stops[:, 0] > _AT_REST].T
+    return fit_bound(speeds, distances + speeds * vehicle.latency, times + vehicle.latency)
 
 
 def _timed_stops(model: CarModel, vehicle: Vehicle, speeds: Floats) -> Floats:

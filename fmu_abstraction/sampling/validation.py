@@ -6,9 +6,10 @@ import numpy as np
 
 from fmu_abstraction.sampling.probes import Probes, SamplingPlan, take_probes
 from fmu_abstraction.sampling.stops import RUN_UP_STEPS, full_stop, no_stop_error
-from fmu_abstraction.vehicle import Experiment, Vehicle
+from fmu_abstraction.vehicle import STEP, Experiment, Vehicle
 from shields.arrays import Floats, Progress, no_progress
 from shields.car_model import CarModel
+from shields.guard.braking import braking_bound, plan_stop
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Stop:
     from_full_throttle: bool
     fmu_distance: float
     model_distance: float
+    guard_distance: float = 0.0
+    """What the guard plans for, with one tick before it brakes."""
 
     @property
     def shortfall(self) -> float:
@@ -70,7 +73,7 @@ def compare_stops(model: CarModel, vehicle: Vehicle) -> tuple[Stop, ...]:
     """Full stops from every 0.25 m/s, with idle actuators and after a second at full throttle."""
     speeds = np.arange(0.25, model.top_speed, 0.25)
     inputs = np.array([(speed, run_up) for speed in speeds for run_up in (0, RUN_UP_STEPS)])
-    stops = []
+    stops, bound = [], braking_bound(model)
     for run_up, (speed, acceleration, distance) in zip(
         inputs[:, 1].tolist(), vehicle.repeat(_STOP, inputs).tolist(), strict=True
     ):
@@ -79,7 +82,8 @@ def compare_stops(model: CarModel, vehicle: Vehicle) -> tuple[Stop, ...]:
         if distance < 0:
             raise no_stop_error(vehicle, speed)
         predicted = model.stop(speed, acceleration)[0]
-        stops.append(Stop(speed, acceleration, run_up > 0, distance, predicted))
+        planned = plan_stop(bound, model.throttle_lag, STEP, speed, acceleration, 0.0).distance
+        stops.append(Stop(speed, acceleration, run_up > 0, distance, predicted, planned))
     return tuple(stops)
 
 

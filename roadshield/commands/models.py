@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from roadshield.cars import Car, open_car
-from roadshield.terminal import print_table, progress_bars
+from roadshield.cars import Car, CarSamples, open_car
+from roadshield.terminal import note, print_table, progress_bars
 
 if TYPE_CHECKING:
     from fmu_abstraction import SamplingPlan
@@ -45,6 +45,11 @@ def inspect(
         for each in variables
     ]
     print_table(title, ("Might be", "Variable", "Causality", "Unit", "Description"), rows)
+    if not found.has_inputs:
+        note(
+            f"Warning: {fmu} has no numeric input or tunable parameter, so no pedal can reach it. "
+            "Export it again with its throttle and brake as inputs"
+        )
     draft = found.car_file(target.parent)
     if target.exists() and not output:
         print(f"\n{target} exists and is left as it is. A new one would be:\n\n{draft}")
@@ -122,13 +127,27 @@ def sample_to_file(
         f"On fresh probes: R = {validation.pedal_correlation:.3f} for pedal and change in speed, "
         f"R = {validation.speed_correlation:.3f} for speed and change in position.\n"
         f"In {len(validation.stops)} full stops the model has at least "
-        f"{-validation.tightest_stop.shortfall:z.2f} m to spare."
+        f"{-validation.tightest_stop.shortfall:z.2f} m to spare.\n"
     )
+    idle = [stop for stop in validation.stops if not stop.from_full_throttle and stop.fmu_distance]
+    rows = [
+        (
+            f"{stop.speed:.1f} m/s",
+            f"{stop.fmu_distance:.1f} m",
+            *(
+                f"{planned:.1f} m ({planned / stop.fmu_distance - 1:+.0%})"
+                for planned in (stop.guard_distance, stop.model_distance)
+            ),
+        )
+        for stop in idle[:: -max(len(idle) // 4, 1)][3::-1]
+    ]
+    print_table("Stopping distances", ("From", "The car", "The guard", "Anticipation"), rows)
 
 
 def build(
     output: Annotated[Path, typer.Option("-o", "--output", help="The shield file to write.")],
     car: Car = None,
+    samples: CarSamples = None,
     model: Annotated[str, typer.Option(help="Pedestrian model: shield or random-walk.")] = "shield",
     pedestrians: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A model from 'fit-pedestrians'.")
@@ -161,7 +180,7 @@ def build(
         chosen["position_step"] = position_step
     settings = validate(ShieldSettings, MODELS[model].model_dump() | chosen, "options")
     check_outputs([output], inputs=[car, pedestrians])
-    with progress_bars() as bars, open_car(car) as chosen_car:
+    with progress_bars() as bars, open_car(car, samples) as chosen_car:
         car_model = SafetyLayers(lambda: chosen_car.model(bars)).car
         tables = synthesise(car_model, settings, progress=bars(f"Solving {model}"))
     tables.save(output)

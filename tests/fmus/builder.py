@@ -17,6 +17,10 @@ MACROS = {
     "SOURCE_PREFIX": "vehicle_",
     **{"BEFORE": 1, "AFTER": 2, "IGNORED": 3},
     **{"CRASH": 1, "HANG": 2, "NOT_A_NUMBER": 3, "REFUSE": 4, "TERMINATE": 5},
+    **{"WAIT": 5, "TAKE_ONE": 6, "SMOOTH": 1, "DRY": 2},
+    **dict.fromkeys(
+        ("ON_OTHER_STEPS", "CLAIMS_ANY_STEP", "FRICTION", "DEAD_STEPS", "UNLICENSED"), 0
+    ),
     **dict.fromkeys(("FAULT", "EULER", "FIXED_STEP", "REVERSES", "FIRST_SPEED", "HALF_AFTER"), 0),
     **dict.fromkeys(("DIRTY_RESET", "DIRTY_PROCESS", "CRASH_AT_RESET", "NO_RESET", "LEAK"), 0),
     **dict.fromkeys(("ONLY_ONCE", "NOISY", "CHATTY", "LATE_OUTPUTS", "ODOMETER", "PREFIXED"), 0),
@@ -48,11 +52,14 @@ def build_car(
     platform=None,
     sources=False,
     units=None,
+    pedal_range="",
     **macros,
 ):
     """The path of a car file. Each edit is an old and a new text in `CAR_FILE`."""
-    macros = MACROS | {"VERSION": version} | macros
-    members = {"modelDescription.xml": _description(model_exchange, units or {}, macros)}
+    macros = MACROS | {"VERSION": version, "MODEL_EXCHANGE": int(model_exchange)} | macros
+    members = {
+        "modelDescription.xml": _description(model_exchange, units or {}, pedal_range, macros)
+    }
     defines = "".join(f"#define {name} {value}\n" for name, value in macros.items())
     if platform:
         members[f"binaries/{platform}/vehicle.dll"] = b"MZ"
@@ -93,7 +100,7 @@ def _library(flags):
     return compile_library("the test FMU", [SOURCE], [*flags, "-O1"])
 
 
-def _description(model_exchange, units, macros):
+def _description(model_exchange, units, pedal_range, macros):
     version = macros["VERSION"]
     variables = [
         ("accelerator", "input", 0),
@@ -103,14 +110,16 @@ def _description(model_exchange, units, macros):
         ("v0", "parameter", 0),
         *((name, "parameter", 0) for name in ("drive", "braking", "lag", "drag")),
         ("gear", "input", 1),
+        ("axles", "structuralParameter" if version == 3 else "parameter", 2),
     ]
     lines = []
     for reference, (name, causality, start) in enumerate(variables):
         about = f'name="{name}" valueReference="{reference}" causality="{causality}"'
-        about += ' variability="fixed"' * (causality == "parameter")
+        about += ' variability="fixed"' * causality.endswith("arameter")
         more = f'start="{start}"' * (start is not None) + f' unit="{units.get(name)}"' * (
             name in units
         )
+        more += ' declaredType="Pedal"' * (reference < 2 and bool(pedal_range))
         if version == 2:
             kind = "Integer" if name == "gear" else "Real"
             lines.append(f"<ScalarVariable {about}><{kind} {more}/></ScalarVariable>")
@@ -124,16 +133,19 @@ def _description(model_exchange, units, macros):
         head = 'fmiVersion="3.0" instantiationToken="test"'
         structure = '<ContinuousStateDerivative valueReference="3"/>' * 3
         structure += '<EventIndicator valueReference="2"/>'
+    pedal_type = f'<SimpleType name="Pedal"><Real {pedal_range}/></SimpleType>'
     fixed = macros["FIXED_STEP"]
     can = f'canBeInstantiatedOnlyOncePerProcess="{str(bool(macros["ONLY_ONCE"])).lower()}" '
     if not model_exchange:
-        can += f'canHandleVariableCommunicationStepSize="{str(not fixed).lower()}" '
+        is_variable = not fixed or bool(macros["CLAIMS_ANY_STEP"])
+        can += f'canHandleVariableCommunicationStepSize="{str(is_variable).lower()}" '
         can += f'fixedInternalStepSize="{fixed}"' * bool(fixed and version == 3)
     return f"""<?xml version="1.0" encoding="UTF-8"?>
         <fmiModelDescription {head} modelName="Point mass">
         <{"ModelExchange" if model_exchange else "CoSimulation"} modelIdentifier="vehicle" {can}/>
         <UnitDefinitions><Unit name="Knoten"><BaseUnit m="1" s="-1" factor="0.5"/></Unit>
         </UnitDefinitions>
+        <TypeDefinitions>{pedal_type * bool(pedal_range)}</TypeDefinitions>
         <DefaultExperiment stepSize="{fixed or 0.01}"/>
         <ModelVariables>{"".join(lines)}</ModelVariables>
         <ModelStructure>{structure}</ModelStructure>

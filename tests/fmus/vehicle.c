@@ -6,17 +6,18 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { THROTTLE, BRAKE, SPEED, POSITION, V0, DRIVE, BRAKING, LAG, DRAG, GEAR, COUNT };
+enum { THROTTLE, BRAKE, SPEED, POSITION, V0, DRIVE, BRAKING, LAG, DRAG, GEAR, AXLES, COUNT };
 enum { V, X, PUSH, STATES };
 typedef struct {
     double p[COUNT], s[STATES], time, fading;
-    int running, resets, stuck;
+    double pipe[256];
+    int running, resets, stuck, configuring, unstepped, misused, steps;
 } Car;
 
 static int instances, starts;
 
 static void reset(Car *car) {
-    Car fresh = {.p = {[DRIVE] = 3, [BRAKING] = 6, [GEAR] = 1}, .resets = car->resets + 1};
+    Car fresh = {.p = {[DRIVE] = 3, [BRAKING] = 6, [GEAR] = 1, [AXLES] = 2}, .resets = car->resets + 1};
     fresh.s[V] = FIRST_SPEED;
     if (DIRTY_RESET && car->p[BRAKE] > 0) fresh.fading = 0.3;
     if (CRASH_AT_RESET && fresh.resets > CRASH_AT_RESET) abort();
@@ -27,6 +28,7 @@ static void reset(Car *car) {
 static void *instantiate(const char *resources) {
     if (++instances > 1 && ONLY_ONCE) abort();
     if (resources && (strchr(resources, ' ') || strchr(resources, '%'))) abort();
+    if (UNLICENSED) return fputs("No module named 'tyres'\n", stderr), NULL;
     if (CHATTY) {
         puts("hello"), fflush(stdout);
         fclose(fopen("vehicle.log", "w"));
@@ -45,12 +47,15 @@ static int begin(Car *car) {
 }
 
 static void slopes(Car *car, const double *s, double *d) {
-    double *p = car->p;
-    double wanted = p[GEAR] * p[THROTTLE] / FULL * p[DRIVE] - p[BRAKE] / FULL * p[BRAKING];
+    double *p = car->p, brake = DEAD_STEPS ? car->pipe[(car->steps - DEAD_STEPS) & 255] : p[BRAKE];
+    double wanted = p[GEAR] * p[THROTTLE] / FULL * p[DRIVE] - brake / FULL * p[BRAKING];
+    wanted *= p[AXLES] / 2;
     d[PUSH] = p[LAG] > 0 ? (wanted - s[PUSH]) / p[LAG] : 0;
     d[V] = (p[LAG] > 0 ? s[PUSH] : wanted) * (1 - car->fading) - p[DRAG];
     if (HALF_AFTER && car->stuck) d[V] /= 2;
-    if (!REVERSES && s[V] <= 0 && d[V] < 0) d[V] = 0;
+    if (FRICTION == SMOOTH && d[V] < 0) d[V] *= tanh(s[V] / 0.001);
+    if (FRICTION == DRY && d[V] < 0) d[V] *= s[V] > 0 ? 1 : -1;
+    if (!FRICTION && !REVERSES && s[V] <= 0 && d[V] < 0) d[V] = 0;
     d[X] = s[V];
 }
 
@@ -66,24 +71,33 @@ static int misbehave(Car *car) {
 
 static int step(Car *car, double time, double duration) {
     double h = EULER ? duration : FIXED_STEP ? FIXED_STEP : duration / 10, d[STATES];
-    if (misbehave(car)) return 3;
+    int is_off_step = FIXED_STEP && fabs(remainder(duration, FIXED_STEP)) > 1e-9;
+    if (misbehave(car) || car->misused || (ON_OTHER_STEPS == REFUSE && is_off_step)) return 3;
+    car->unstepped = 0;
+    if (ON_OTHER_STEPS == WAIT && is_off_step) return 1;
+    if (ON_OTHER_STEPS == TAKE_ONE) time = car->time, duration = h;
     for (; car->time + h <= time + duration + 1e-9; car->time += h) {
         double before = car->s[V];
+        car->pipe[car->steps & 255] = car->p[BRAKE];
         slopes(car, car->s, d);
         for (int i = 0; i < STATES; i++) car->s[i] += h * d[i];
         if (!REVERSES && car->s[V] < 0) car->s[V] = 0;
         if (!EULER) car->s[X] += h * (car->s[V] - before) / 2;
+        car->steps++;
     }
     return 0;
 }
 
 static double get(Car *car, unsigned i) {
+    if (car->unstepped) return NAN; /* no get may follow a set before the next step */
     if (LATE_OUTPUTS && car->time == 0 && (i == SPEED || i == POSITION)) return 0;
     return i == SPEED ? car->s[V] * SPEED_UNIT : i == POSITION ? 100 * ODOMETER + car->s[X] : car->p[i];
 }
 
 static void set(Car *car, unsigned i, double value) {
     car->p[i] = value;
+    car->unstepped = car->running && !MODEL_EXCHANGE;
+    car->misused |= (i == AXLES) != car->configuring;
     if (i == V0 && START == AFTER && car->running) car->s[V] = value / START_UNIT;
 }
 
@@ -100,7 +114,7 @@ static void set(Car *car, unsigned i, double value) {
 
 static int events(Car *car) {
     if (HALF_AFTER && car->time >= HALF_AFTER) car->stuck = 1;
-    if (!REVERSES && car->s[V] < 0) car->s[V] = 0;
+    if (!FRICTION && !REVERSES && car->s[V] < 0) car->s[V] = 0;
     return HALF_AFTER && !car->stuck;
 }
 
@@ -110,10 +124,11 @@ static int events(Car *car) {
 typedef fmi2Status Status;
 typedef fmi2Boolean Flag;
 static fmi2CallbackLogger logger;
+static Flag logs;
 
 fmi2Component fmi2Instantiate(fmi2String name, fmi2Type type, fmi2String guid, fmi2String resources,
                               const fmi2CallbackFunctions *callbacks, Flag visible, Flag logging) {
-    logger = callbacks->logger;
+    logger = callbacks->logger, logs = logging;
     return instantiate(resources);
 }
 Status fmi2SetupExperiment(void *c, Flag a, double b, double t, Flag d, double e) { return 0; }
@@ -125,7 +140,7 @@ Status fmi2SetInteger(void *c, const unsigned r[], size_t n, const int v[]) EACH
 Status fmi2GetDerivatives(void *c, double d[], size_t n) { slopes(c, ((Car *)c)->s, d); return 0; }
 Status fmi2DoStep(void *c, double time, double duration, Flag final) {
     Status status = step(c, time, duration);
-    if (status) logger(NULL, "vehicle", status, "error", "%s is too hot", "the brake");
+    if (status && logs) logger(NULL, "vehicle", status, "error", "%s is too hot", "the brake");
     return status;
 }
 Status fmi2NewDiscreteStates(void *c, fmi2EventInfo *info) {
@@ -148,6 +163,8 @@ void *fmi3InstantiateModelExchange(fmi3String name, fmi3String token, fmi3String
     return instantiate(resources);
 }
 Status fmi3EnterInitializationMode(void *c, Flag a, double b, double t, Flag d, double e) { return 0; }
+Status fmi3EnterConfigurationMode(void *c) { ((Car *)c)->configuring = 1; return 0; }
+Status fmi3ExitConfigurationMode(void *c) { return ((Car *)c)->configuring = 0; }
 Status fmi3GetFloat64(void *c, const unsigned r[], size_t n, double v[], size_t m) EACH(v[i] = get(c, r[i]))
 Status fmi3SetFloat64(void *c, const unsigned r[], size_t n, const double v[], size_t m) EACH(set(c, r[i], v[i]))
 Status fmi3GetFloat32(void *c, const unsigned r[], size_t n, float v[], size_t m) EACH(v[i] = get(c, r[i]))
@@ -157,7 +174,7 @@ Status fmi3SetInt32(void *c, const unsigned r[], size_t n, const int v[], size_t
 Status fmi3GetContinuousStateDerivatives(void *c, double d[], size_t n) { slopes(c, ((Car *)c)->s, d); return 0; }
 Status fmi3DoStep(void *c, double time, double duration, Flag final, Flag *event, Flag *terminate,
                   Flag *early, double *reached) {
-    *terminate = step(c, time, duration) != 0;
+    *terminate = step(c, time, duration) > 1;
     *event = *early = 0, *reached = ((Car *)c)->time;
     return 0;
 }

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -80,18 +81,20 @@ class Batches:
         for part in np.array_split(rows, min(parts, len(rows))):
             if self._stopping.is_set():
                 return
-            error = self._attempt(worker, part)
+            error = self._attempt(worker, part, self._handling)
             if error and len(part) > 1:
                 self._finish(worker, part, len(part) if isinstance(error, HangError) else 4)
             elif error:
+                if not isinstance(error, HangError):  # many FMUs say why only with logging on
+                    error = self._attempt(worker, part, replace(self._handling, logs=True)) or error
                 self._failures.append((int(part[0]), error))
                 self._stopping.set()
 
-    def _attempt(self, worker: Worker, rows: Ints) -> SimulationError | None:
+    def _attempt(self, worker: Worker, rows: Ints, handling: Handling) -> SimulationError | None:
         records = np.empty(len(rows), _RECORD)
         records["row"], records["negated_row"] = rows, ~rows
         try:
-            worker.begin(self._handling)
+            worker.begin(handling)
             records["results"] = worker.call(_repeat, self._experiment, self._inputs[rows])
         except SimulationError as error:
             return error

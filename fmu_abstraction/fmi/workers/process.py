@@ -4,10 +4,12 @@ import os
 import pickle
 import signal
 import subprocess
+import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from fmu_abstraction.fmi.instance import excerpt
 from fmu_abstraction.fmi.package import Library
 from fmu_abstraction.fmi.wired_car import Handling
 from fmu_abstraction.fmi.wiring import Wiring
@@ -17,6 +19,7 @@ from shields.errors import SimulationError
 
 _Result = TypeVar("_Result")
 
+_TAIL = 4096  # bytes
 _PROGRAM = "from fmu_abstraction.fmi.workers.program import main; main()"
 
 
@@ -25,6 +28,7 @@ class Worker:
         self._library, self._wiring, self._timeout = library, wiring, timeout
         self._process: subprocess.Popen[bytes] | None = None
         self._is_closed = False
+        self._output = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115 (see `close`)
 
     def begin(self, handling: Handling) -> None:
         """Load the FMU into a process that has never run it."""
@@ -33,6 +37,7 @@ class Worker:
         else:
             self._stop()
             self._spawn()
+        self._output.truncate(0)
         self._ask((self._timeout, self._library, self._wiring, handling))
 
     def call(self, function: Callable[..., _Result], *arguments: object) -> _Result:
@@ -44,7 +49,9 @@ class Worker:
         if self._is_closed:
             raise SimulationError("the FMU is closed")
         # The files that an FMU writes go when the folder does.
-        self._process = spawn(_PROGRAM, str(os.getpid()), folder=self._library.folder)
+        self._process = spawn(
+            _PROGRAM, str(os.getpid()), folder=self._library.folder, log=self._output
+        )
         self._ask()
 
     def _ask(self, *requests: object) -> Any:
@@ -64,10 +71,16 @@ class Worker:
             raise
         if outcome == "died":
             self._stop()
-            raise death_error(value, self._timeout)
+            raise self._with_output(death_error(value, self._timeout))
         if outcome == "raised":
-            raise value
+            raise self._with_output(value)
         return value
+
+    def _with_output(self, error: Exception) -> Exception:
+        self._output.seek(max(self._output.seek(0, os.SEEK_END) - _TAIL, 0))
+        printed = excerpt(self._output.read())
+        is_news = printed and printed not in str(error)
+        return type(error)(f'{error}; it printed "{printed}"') if is_news else error
 
     def kill(self) -> None:
         """Ends a call that another thread is waiting for."""
@@ -85,3 +98,4 @@ class Worker:
     def close(self) -> None:
         self._is_closed = True
         self._stop()
+        self._output.close()

@@ -4,6 +4,8 @@ It reads pickled requests and writes pickled replies. Where it can, it forks a c
 session, which gives a fresh process in milliseconds.
 """
 
+import ctypes
+import importlib
 import os
 import pickle
 import signal
@@ -48,6 +50,8 @@ class _Session:
             reply = "done", function(*arguments)
         except (InputError, SimulationError) as error:
             reply = "raised", error
+            with suppress(Exception):  # what the FMU has printed may explain it
+                ctypes.CDLL(None).fflush(None)
         self._is_busy = False
         _reply(self._replies, *reply)
 
@@ -95,11 +99,13 @@ def main() -> None:
     # What the FMU prints or reads must not touch the conversation.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     nowhere, owner = os.open(os.devnull, os.O_RDWR), int(sys.argv[1])
-    for stream in (0, 1, 2):
-        os.dup2(nowhere, stream)
+    os.dup2(nowhere, 0)
+    os.dup2(2, 1)
     with suppress(Exception):  # FMPy lacks this helper on some platforms
         format_fmi2_messages()
-    import fmpy.fmi3  # noqa: F401 (once, and not in every child)
+    for module in ("fmpy.fmi3", "fmpy.sundials"):  # once, and not in every child
+        with suppress(OSError):
+            importlib.import_module(module)
 
     while CAN_FORK and (child := os.fork()):
         status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])

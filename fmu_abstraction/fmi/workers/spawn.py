@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO
 
 from shields.storage.files import StrPath
 
@@ -13,7 +13,7 @@ _NOT_FROM_HERE = "import sys; sys.path[:] = filter(None, sys.path); "
 
 
 def spawn(
-    program: str, *arguments: str, folder: StrPath | None = None, log: BinaryIO | None = None
+    program: str, *arguments: str, folder: StrPath | None = None, log: IO[bytes] | None = None
 ) -> subprocess.Popen[bytes]:
     """It has a session of its own, so that Ctrl-C reaches only its parent."""
     paths = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]

@@ -8,7 +8,7 @@ import pytest
 
 from fmu_abstraction import ReferenceCar, SamplingPlan, VehicleFmu, reference_fmu
 from fmu_abstraction.sampling.probes import take_probes
-from shields import InputError
+from shields import InputError, SimulationError
 from tests.fmus.builder import build_car
 
 pytestmark = pytest.mark.usefixtures("leaves_nothing")
@@ -41,6 +41,15 @@ def assert_point_mass(vehicle, plan=FEW, braking=6.0):
         pytest.param([], {"EULER": 1, "REVERSES": 1}, id="one Euler step, and rolls back"),
         pytest.param([], {"FIXED_STEP": 0.1, "LATE_OUTPUTS": 1}, id="fixed step of 0.1 s"),
         pytest.param([], {"FIXED_STEP": 0.02, "version": 3}, id="fixed step of 0.02 s"),
+        pytest.param([], {"FIXED_STEP": 0.04, "ON_OTHER_STEPS": "REFUSE"}, id="25 Hz"),
+        pytest.param([], {"FIXED_STEP": 0.01, "ON_OTHER_STEPS": "TAKE_ONE"}, id="one step a call"),
+        pytest.param(
+            [],
+            {"FIXED_STEP": 0.01, "ON_OTHER_STEPS": "WAIT", "CLAIMS_ANY_STEP": 1},
+            id="stands still unless the step is a multiple of its own",
+        ),
+        pytest.param([], {"model_exchange": True, "FRICTION": "SMOOTH"}, id="stiff friction"),
+        pytest.param([], {"pedal_range": 'min="0" max="255"', "FULL": 255}, id="a type's range"),
         pytest.param([], {"ONLY_ONCE": 1}, id="one instance per process"),
         pytest.param([NO_START], {"FIRST_SPEED": 2.5}, id="reaches its speed by driving"),
         pytest.param(
@@ -74,6 +83,10 @@ def test_samples_like_the_closed_form(tmp_path, edits, options):
     ("options", "remark"),
     [
         ({"START": "IGNORED", "REVERSES": 1}, "ignores the start speed 'v0'"),
+        (
+            {"FIXED_STEP": 0.02, "ON_OTHER_STEPS": "REFUSE", "CLAIMS_ANY_STEP": 1},
+            "runs at the 0.02",
+        ),
         ({"DIRTY_RESET": 1}, "new instance"),
         ({"NO_RESET": 1}, "new instance"),
         ({"DIRTY_PROCESS": 1}, "new process"),
@@ -114,6 +127,39 @@ def test_model_exchange_keeps_time_events_and_lag(tmp_path, version):
         speed = car.drive(1.0, steps=20).speed
     early, whole = (3 * (time - 0.2 * (1 - math.exp(-time / 0.2))) for time in (0.73, 1.0))
     assert speed == pytest.approx(1 + early + (whole - early) / 2, abs=1e-3)
+
+
+def test_dry_friction_that_stalls_cvode_still_brings_the_car_to_rest(tmp_path):
+    with VehicleFmu(build_car(tmp_path, model_exchange=True, FRICTION="DRY")) as car:
+        car.start(4.0)
+        state = car.drive(-1.0, steps=30)
+    assert (state.speed, state.distance) == pytest.approx((0, 4**2 / 12), abs=0.01)
+
+
+def test_a_structural_parameter_is_set_in_configuration_mode(tmp_path):
+    axles = ("[parameters]", "[parameters]\naxles = 3\ndrive = 2")
+    with VehicleFmu(build_car(tmp_path, axles, version=3)) as vehicle:
+        assert_point_mass(vehicle, braking=9.0)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_car_that_brakes_when_it_coasts_is_no_mistake_of_units(tmp_path):
+    with VehicleFmu(build_car(tmp_path, ("[parameters]", "[parameters]\ndrag = 2"))) as vehicle:
+        assert vehicle.probe(4.0, 0.0, 0.5) == pytest.approx((4.0, 1.75, -1.0))
+
+
+def test_what_a_failing_fmu_prints_is_shown(tmp_path):
+    with pytest.raises(SimulationError, match=r"not be instantiated.*No module named 'tyres'"):
+        VehicleFmu(build_car(tmp_path, UNLICENSED=1))
+
+
+def test_a_slow_fmu_says_how_long_it_will_take(tmp_path, monkeypatch):
+    monkeypatch.setattr("fmu_abstraction.fmi.vehicle_fmu._PATIENCE", 0)
+    with (
+        VehicleFmu(build_car(tmp_path, NO_START)) as vehicle,
+        pytest.warns(UserWarning, match="400 probes will take about.*drives up.*--samples"),
+    ):
+        take_probes(vehicle, FEW)
 
 
 def test_a_car_that_would_roll_back_waits_and_pulls_away(tmp_path):
@@ -184,7 +230,7 @@ KMH = {"SPEED_UNIT": 3.6, "START_UNIT": 3.6}
         ([('"accelerator"', '"drive"')], {}, "expected an input"),
         ([("throttle =", "pedal =")], {}, "either throttle and brake, or one"),
         ([("top_speed", "step = 0.05\ntop_speed")], {"EULER": 1}, "halving the step"),
-        ([], {"FIXED_STEP": 0.2}, "must be a multiple"),
+        ([("top_speed", "step = 0.03\ntop_speed")], {"FIXED_STEP": 0.02, "version": 3}, "multiple"),
         ([], {"NOISY": 1}, "same probe gives different results"),
         ([], {"platform": "win64"}, "no C sources; it has binaries for: win64"),
         ([("vehicle.fmu", "car.toml")], {}, "not an FMU"),

@@ -4,6 +4,8 @@ import pytest
 from fmu_abstraction import (
     ReferenceCar,
     SamplingPlan,
+    VehicleFmu,
+    cached_model,
     sample_car,
     validate_car_model,
 )
@@ -11,6 +13,8 @@ from fmu_abstraction.sampling.fitting import fit_car_model
 from fmu_abstraction.sampling.probes import PEDALS, range_edges, take_probes
 from fmu_abstraction.vehicle import Vehicle
 from shields import CarBody, SimulationError
+from shields.guard.braking import braking_bound, plan_stop
+from tests.fmus.builder import build_car
 
 QUICK = SamplingPlan(samples=20)
 
@@ -108,3 +112,25 @@ def test_probes_that_contradict_the_stops_are_refused():
 
     with Flattering() as vehicle, pytest.raises(SimulationError, match="to stop"):
         sample_car(vehicle, QUICK)
+
+
+@pytest.mark.parametrize(("lag", "dead_time"), [(0.6, 0.0), (0.3, 0.4)])
+def test_the_guard_plans_for_an_air_brake_soundly_and_within_15_percent(tmp_path, lag, dead_time):
+    edits = ("top_speed = 6", "top_speed = 16"), ("[parameters]", f"[parameters]\nlag = {lag}")
+    path = build_car(tmp_path, *edits, FIXED_STEP=0.01, DEAD_STEPS=round(dead_time / 0.01))
+    with VehicleFmu(path) as truck:
+        bound = braking_bound(cached_model(truck, samples=10))
+    times = np.arange(0, 6, 1e-3)
+    shed = 6 * (times - lag * (1 - np.exp(-times / lag)))
+    for speed in np.arange(5, 16, 0.7):
+        true = speed * dead_time + np.maximum(speed - shed, 0).sum() * 1e-3
+        assert true + speed * 0.05 < plan_stop(bound, 0, 0.05, speed, 0, 0).distance < 1.15 * true
+
+
+def test_the_bound_allows_for_a_pedal_that_just_misses_a_long_step(tmp_path):
+    with VehicleFmu(build_car(tmp_path, FIXED_STEP=0.2)) as car:
+        bound = braking_bound(cached_model(car, samples=10))
+        car.start(5.0)
+        start, end = car.drive(0.0), car.drive(-1.0, steps=40)
+    assert end.distance - start.distance == pytest.approx(5 * 0.15 + 25 / 12, abs=0.05)
+    assert plan_stop(bound, 0, 0, 5.0, 0, 0).distance > end.distance - start.distance

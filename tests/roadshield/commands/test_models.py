@@ -1,4 +1,6 @@
 import json
+import re
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -19,12 +21,41 @@ def test_inspect_writes_a_car_file_that_samples(cli):
     listing = cli("inspect vehicle.fmu").out
     assert "FMI 2 co-simulation" in listing
     assert "gear" in listing
-    assert cli("sample vehicle.toml -o car.json --samples 10").status == 0
+    printed = cli("sample vehicle.toml -o car.json --samples 10").out
+    assert re.search(r"25.8 m/s +55.3 m +5\d.\d m \(\+\d%\)", printed)
     assert CarModel.load("car.json").stop(20)[0] == pytest.approx(20**2 / 12, rel=0.05)
 
     Path("vehicle.toml").write_text("mine")
     assert "left as it is" in cli("inspect vehicle.fmu").out
     assert Path("vehicle.toml").read_text() == "mine"
+
+
+def describe(*variables):
+    rows = "".join(
+        f'<ScalarVariable name="{name}" valueReference="{n}" causality="{causality}" '
+        f'description="{about}"><Real start="0"/></ScalarVariable>'
+        for n, (name, causality, about) in enumerate(variables)
+    )
+    with zipfile.ZipFile("odd.fmu", "w") as archive:
+        archive.writestr(
+            "modelDescription.xml",
+            '<fmiModelDescription fmiVersion="2.0" modelName="odd" guid="1"><CoSimulation '
+            f'modelIdentifier="odd"/><ModelVariables>{rows}</ModelVariables></fmiModelDescription>',
+        )
+
+
+def test_inspect_says_when_no_pedal_can_reach_the_fmu(cli):
+    describe(("speed", "output", ""))
+    assert "no pedal can reach it" in cli("inspect odd.fmu").err
+
+
+def test_inspect_drafts_no_variable_for_two_roles(cli):
+    describe(("cmd", "input", "throttle and brake"), ("x_velocity", "output", ""))
+    assert "no pedal" not in cli("inspect odd.fmu").err
+    draft = Path("odd.toml").read_text()
+    assert draft.count('"cmd"') == 1
+    assert 'pedal = { variable = "cmd" }' in draft
+    assert 'position = { variable = "?" }' in draft
 
 
 def test_a_failing_fmu_ends_with_status_3_and_writes_nothing(cli):
@@ -40,7 +71,7 @@ def test_a_truck_needs_its_own_shield(cli, tables):
     path = build_truck(Path())
     path.write_text("top_speed = 6\n" + path.read_text())
     tables.save("reference.shield")
-    command = "compare valet --car car.toml --safety shield --episodes 6 --json"
+    command = "compare valet --car car.toml --samples 20 --safety shield --episodes 6 --json"
     own = cli(command)
     foreign = cli(f"{command} --shield reference.shield")
     assert "do not belong together" in foreign.err
