@@ -4,15 +4,17 @@ import atexit
 import gc
 import signal
 import sys
+import traceback
 import warnings
+from contextlib import redirect_stdout, suppress
 from typing import Annotated
 
 import typer
 
-from roadshield.commands import audit, carla, driving, fairness, models, pedestrians, shadow
-from roadshield.terminal import note
+from roadshield.commands import audit, cache, carla, driving, fairness, models, pedestrians, shadow
+from roadshield.terminal import CheckedOutput, note
 
-_INTERRUPTED = 130
+_BAD_INPUT, _FAILURE, _INTERRUPTED = 2, 3, 130
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -37,6 +39,7 @@ for command in (
     carla.calibrate,
     carla.mock_server,
     carla.check_carla,
+    cache.cache,
 ):
     app.command()(command)
 app.add_typer(fairness.app, name="fair")
@@ -69,17 +72,21 @@ def main() -> None:
     # A CI job that is cancelled must clean up its CARLA server just as after Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), redirect_stdout(CheckedOutput(sys.stdout)):
             warnings.showwarning = lambda message, *where, **more: note(f"Warning: {message}")
             app(prog_name="roadshield")
     except SystemExit as ending:
         if ending.code == _INTERRUPTED:
             note("Interrupted.")
         raise
-    except Exception as error:
+    except Exception as error:  # Python's own status would be 1, which means a collision
         from shields.errors import InputError, SimulationError
 
-        if not isinstance(error, InputError | SimulationError):
-            raise
-        note(f"Error: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 3)
+        with suppress(OSError):
+            if isinstance(error, InputError | SimulationError):
+                note(f"Error: {error}")
+            elif isinstance(error, MemoryError):
+                note("Error: ran out of memory; split the input, or take fewer --workers")
+            else:
+                traceback.print_exc()
+        sys.exit(_BAD_INPUT if isinstance(error, InputError) else _FAILURE)

@@ -1,10 +1,11 @@
 """Progress bars and tables. Results go to standard output; all else goes to standard error."""
 
 import json
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Annotated
+from typing import Annotated, Any, TextIO
 
 import typer
 
@@ -12,6 +13,35 @@ Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON
 
 Bars = Callable[[str], Callable[[int, int], None]]
 """Given the title of a task, returns what to report its progress to."""
+
+
+class CheckedOutput:
+    """Standard output whose failure is an error at once, and not at exit or in silence."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "buffer":  # or Typer would write past us
+            raise AttributeError(name)
+        return getattr(self._stream, name)
+
+    def flush(self) -> None:
+        """Every write does."""
+
+    def write(self, text: str) -> int:
+        if text == "":  # Typer tries a stream with it, and would swallow the error
+            return 0
+        try:
+            count = self._stream.write(text)
+            self._stream.flush()
+        except OSError as error:
+            from shields.errors import InputError
+
+            with suppress(OSError):  # Python would try the rest again at exit
+                os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+            raise InputError(f"cannot write to standard output: {error.strerror}") from None
+        return count
 
 
 @contextmanager

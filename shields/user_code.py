@@ -1,8 +1,9 @@
 """Finds and calls a user's own "module:callable", and names it when it fails."""
 
+import ast
 import importlib
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -37,3 +38,39 @@ class UserCode:
             return function(*arguments, **named)
         except Exception as error:
             raise SimulationError(f"{self} failed: {error!r}") from error
+
+
+def source_files(module: str) -> set[Path]:
+    """A loaded module's file, and those that it imports from its own folder or package."""
+    if not (name := getattr(sys.modules.get(module), "__file__", None)):
+        return set()
+    first = Path(name).resolve()
+    root = first.parents[module.count(".") + (first.stem == "__init__")]
+    is_installed, package = root.name.endswith("-packages"), module.partition(".")[0]
+    found, waiting = {first}, [first]
+    while waiting:
+        for parts in _imports(waiting.pop(), root):
+            if is_installed and parts[:1] != [package]:
+                continue
+            for stem in (root.joinpath(*parts[: end + 1]) for end in range(len(parts))):
+                new = (
+                    set(filter(Path.is_file, (stem.with_suffix(".py"), stem / "__init__.py")))
+                    - found
+                )
+                found, waiting = found | new, [*waiting, *new]
+    return found
+
+
+def _imports(file: Path, root: Path) -> Iterator[list[str]]:
+    """The full name of all that it may import, also inside functions."""
+    try:
+        nodes = ast.walk(ast.parse(file.read_bytes()))
+    except (OSError, SyntaxError, ValueError):  # a compiled module
+        return
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = file.relative_to(root).parts[: -node.level] if node.level else ()
+            inner = node.module.split(".") if node.module else []
+            yield from ([*base, *inner, alias.name] for alias in node.names)

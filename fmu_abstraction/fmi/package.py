@@ -1,6 +1,5 @@
 """An FMU file: what it says about itself, and unpacking it for this platform."""
 
-import hashlib
 import io
 import re
 import tempfile
@@ -14,7 +13,7 @@ from typing import Any, Literal
 from fmu_abstraction.fmi.compiler import compile_library
 from shields.errors import InputError
 from shields.storage.cache import cache_path
-from shields.storage.files import atomic_writer
+from shields.storage.files import atomic_writer, file_digest
 
 MAX_UNPACKED_BYTES = 2**30
 MAX_MEMBERS = 50_000
@@ -54,11 +53,7 @@ class Package:
                 raise InputError(f"{path}: not an FMU: it holds no {_DESCRIPTION}")
             if archive.getinfo(_DESCRIPTION).file_size > _MAX_DESCRIPTION_BYTES:
                 raise InputError(f"{path}: {_DESCRIPTION} is above the limit of 128 MB")
-            digest = hashlib.sha256()
-            with path.open("rb") as file:
-                while block := file.read(2**20):
-                    digest.update(block)
-            self.sha256 = digest.hexdigest()
+            self.sha256 = file_digest(path)
             self.description: Any = fmpy.read_model_description(self._descriptions(archive), False)
         version = self.description.fmiVersion
         if not version.startswith(("2.", "3.")):

@@ -33,6 +33,7 @@ _R157_LAYERS = ("careful", "fsm", "shield")
 _DEMO_STREET = (34, 10)  # two scenes of each kind, from a cut-in on
 _DEFAULT_EPISODES, _SHOWN_FAILURES = 20, 3
 _REPORT_FILES = ("report.html", "results.json", "episodes.csv")
+_STREET_RESULTS, _INTERRUPTED_TRACE = "street.json", "interrupted.csv"
 _THRESHOLDS = (0.5, 0.9, 0.97, 0.99, 0.995, 0.9982, 0.9995)
 
 Episodes = Annotated[
@@ -52,15 +53,14 @@ def demo(
     ] = Path("roadshield-demo"),
 ) -> None:
     """Run the whole pipeline on the reference car, in a parking lot and on a street."""
-    from shields.storage.files import check_outputs, write_text
+    from shields.storage.files import check_outputs
 
-    options, street_results = Driving(), output / "street.json"
-    check_outputs([street_results, *(output / name for name in _REPORT_FILES)])
+    options = Driving()
+    check_outputs([output / name for name in (*_REPORT_FILES, _STREET_RESULTS)])
     with options.prepare("street", _STREET_LAYERS) as ready:
         street = _campaign(
             options, ready, "street", list(_STREET_LAYERS), *_DEMO_STREET, None, None
         )
-    write_text(street_results, json.dumps(street.summary(), indent=2) + "\n")
     _print_comparison(street.summary())
     print()
     _compare(options, "valet", output=output, beside=street)
@@ -186,12 +186,14 @@ def _compare(
         def write(comparison: "Comparison") -> None:
             if junit:
                 write_text(junit, junit_xml(comparison))
+            if output and beside:
+                write_text(output / _STREET_RESULTS, json.dumps(beside.summary(), indent=2) + "\n")
             if output:
                 write_text(files[1], json.dumps(comparison.summary(), indent=2) + "\n")
                 _write_report(comparison, options, ready, files[0], beside)
 
         summary = _campaign(
-            options, ready, scenario, names, episodes, seed, workers, cluster, output, write
+            options, ready, scenario, names, episodes, seed, workers, cluster, output, write, junit
         ).summary()
     if as_json:
         print_json(summary)
@@ -265,6 +267,7 @@ def _campaign(
     cluster: str | None,
     folder: Path | None = None,
     on_complete: Callable[["Comparison"], None] | None = None,
+    junit: Path | None = None,
 ) -> "Comparison":
     import scenarios
     from shields import InputError
@@ -288,8 +291,12 @@ def _campaign(
             )
         return options.command(scenario, layer, seed)
 
+    others = [*_REPORT_FILES[:2], _STREET_RESULTS, _INTERRUPTED_TRACE]
+    if folder and junit and junit.parent.resolve() == folder.resolve():
+        others.append(junit.name)
+    car_files = (car_file, ready.car.vehicle.fmu) if car_file and ready.car.vehicle else ()
     return scenarios.compare(
-        ready.source,
+        replace(ready.source, inputs=(*ready.source.inputs, *car_files)),
         names,
         ready.source.seeds(seed, episodes or size or _DEFAULT_EPISODES),
         partial(options.simulators().simulator_with, car_file),
@@ -299,9 +306,10 @@ def _campaign(
         workers=1 if workers is None and options.sim != "headless" else workers,
         cluster=cluster,
         log=folder and folder / _REPORT_FILES[2],
+        beside_log=[folder / name for name in others] if folder else (),
         replay_command=replay_command,
         progress=ready.bars("Driving"),
-        on_abort=partial(_keep, path=folder and folder / "interrupted.csv"),
+        on_abort=partial(_keep, path=folder and folder / _INTERRUPTED_TRACE),
         on_complete=on_complete,
     )
 

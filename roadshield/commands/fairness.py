@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
+from unicodedata import normalize
 
 import typer
 
@@ -9,6 +10,7 @@ from roadshield.terminal import Json, note, parse_numbers, print_json, print_tab
 
 if TYPE_CHECKING:
     from shields.fairness import Requirement
+    from shields.fairness.requests import Layout
 
 app = typer.Typer(
     help="Keep a stream of yes/no decisions fair to two groups.", no_args_is_help=True
@@ -30,6 +32,24 @@ Welfare = Annotated[
     str | None, typer.Option(metavar="LOW,HIGH", help="For bounded-welfare: the rates.")
 ]
 Costs = Annotated[str | None, typer.Option(help="Take inputs as uniform, with these costs.")]
+Groups = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ONE,OTHER", help="Rows of others are left out. [default: the table's two]"
+    ),
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="ROLE=HEADING",
+        help="The table's own heading for group, recommendation, score, cost or label; repeat it.",
+    ),
+]
+Cut = Annotated[
+    float | None,
+    typer.Option(help="The lowest score that recommends. [default: 0.5, of scores from 0 to 1]"),
+]
+Encoding = Annotated[str | None, typer.Option(help="The table's, such as cp1251.")]
 
 
 @app.command()
@@ -43,11 +63,12 @@ def build(
     data: Annotated[
         Path | None, typer.Option(help="Or estimate the inputs from these requests.")
     ] = None,
-    groups: Annotated[
-        str | None, typer.Option(metavar="ONE,OTHER", help="[default: those of its first table]")
-    ] = None,
+    groups: Groups = None,
     output: Annotated[Path | None, typer.Option("-o", "--output", help="Save the shield.")] = None,
     as_json: Json = False,
+    column: Columns = None,
+    cut: Cut = None,
+    encoding: Encoding = None,
 ) -> None:
     """Solve a fairness shield, and tell its expected cost per period."""
     from shields import InputError
@@ -59,15 +80,13 @@ def build(
     check_outputs([output], [data])
     if data and costs is not None:
         raise InputError("expected --costs or --data, not both")
-    one, _, other = (name.strip() for name in ("a,b" if groups is None else groups).partition(","))
-    if not (one and other) or "," in other:
-        raise InputError(f"--groups: expected two names with a comma between, got '{groups}'")
+    chosen, layout = _layout(groups, column, cut, encoding)
     if data:
-        requests = read_requests(data, need.needs_labels, (one, other) if groups else None)
+        requests = read_requests(data, need.needs_labels, chosen, layout)
         shield = FairnessShield(need, requests.inputs(), requests.groups)
     else:
         inputs = Inputs.uniform(parse_numbers("--costs", "1" if costs is None else costs, 0, 1e12))
-        shield = FairnessShield(need, inputs, (one, other))
+        shield = FairnessShield(need, inputs, chosen or ("a", "b"))
     results = {
         "expected_cost": shield.expected_cost,
         "states": need.states,
@@ -103,6 +122,10 @@ def apply(
         Path | None, typer.Option(help="Save the shield and its counters afterwards.")
     ] = None,
     as_json: Json = False,
+    groups: Groups = None,
+    column: Columns = None,
+    cut: Cut = None,
+    encoding: Encoding = None,
 ) -> None:
     """Shield a table of requests, in its order. By default the inputs are estimated from it."""
     from scenarios.report.plots import bias_figure, save_figure
@@ -115,6 +138,7 @@ def apply(
     settings = (horizon, threshold, criterion, method, welfare)
     check_outputs([output, plot, save], [requests])
     check_outputs([output, plot], [shield])
+    chosen, layout = _layout(groups, column, cut, encoding)
     if shield:
         if any(each is not None for each in (*settings, costs)):
             raise InputError(
@@ -123,13 +147,14 @@ def apply(
         guard = FairnessShield.load(shield)
         # A shield from uniform inputs takes its groups' names from its first table.
         is_unnamed = guard.groups == ("a", "b") and not any(guard.counts)
-        table = read_requests(
-            requests, guard.requirement.needs_labels, None if is_unnamed else guard.groups
-        )
+        if chosen and not is_unnamed and set(chosen) != set(guard.groups):
+            raise InputError(f"--groups: the shield is for {' and '.join(map(repr, guard.groups))}")
+        named = chosen if is_unnamed else guard.groups
+        table = read_requests(requests, guard.requirement.needs_labels, named, layout)
         guard.groups = table.groups
     else:
         need = _requirement(*settings)
-        table = read_requests(requests, need.needs_labels)
+        table = read_requests(requests, need.needs_labels, chosen, layout)
         inputs = (
             table.inputs()
             if costs is None
@@ -157,6 +182,23 @@ def apply(
         }
         _print(guard.requirement, summary | counted)
     note(f"\nWrote {output} and {plot}")
+
+
+def _layout(
+    groups: str | None, columns: list[str] | None, cut: float | None, encoding: str | None
+) -> tuple[tuple[str, str] | None, "Layout"]:
+    from shields import InputError
+    from shields.fairness.requests import Layout
+
+    one, _, other = (normalize("NFC", name.strip()) for name in (groups or "").partition(","))
+    if groups is not None and (not (one and other) or "," in other or one == other):
+        raise InputError(f"--groups: expected two names with a comma between, got '{groups}'")
+    headings = {}
+    for role, _, heading in (each.partition("=") for each in columns or ()):
+        if not heading.strip() or role.strip() in headings:
+            raise InputError(f"--column {role}: expected ROLE=HEADING, once for each role")
+        headings[role.strip()] = heading
+    return (one, other) if groups else None, Layout(headings, cut, encoding, bool(groups))
 
 
 def _requirement(

@@ -14,7 +14,13 @@ if TYPE_CHECKING:
     from shields.layer import Kind
 
 Tracks = Annotated[list[Path], typer.Argument(help="Track files, or folders of them.")]
-Fps = Annotated[float | None, typer.Option(help="For files that count frames, unless CITR or ETH.")]
+Fps = Annotated[
+    float | None, typer.Option(help="For files that count frames, unless their data shows it.")
+]
+Unit = Annotated[str | None, typer.Option(help="Of the positions: m, cm, mm or ft. [default: m]")]
+People = Annotated[
+    list[str] | None, typer.Option(metavar="LABEL", help="A further label of people; repeat it.")
+]
 KindName = Annotated[str, typer.Option(help="adult, elder or child.")]
 Folder = Annotated[
     Path, typer.Option("-o", "--output", metavar="DIR", help="For the scenario files.")
@@ -27,6 +33,8 @@ def encounters(
     count: Annotated[int, typer.Option(min=1, max=100_000, help="How many.")] = 100,
     seed: Seed = 0,
     fps: Fps = None,
+    unit: Unit = None,
+    people: People = None,
 ) -> None:
     """Make scenario files by sending the car through recorded people."""
     from scenarios import read_recordings
@@ -34,7 +42,10 @@ def encounters(
     from shields.storage.documents import write_toml
 
     _check_unused(output)
-    documents = list(make_encounters(read_recordings(tracks, fps), count, seed, output, fps))
+    recordings = read_recordings(tracks, fps, unit=unit, people=people or (), tell=note)
+    documents = list(
+        make_encounters(recordings, count, seed, output, fps=fps, unit=unit, people=people)
+    )
     for index, document in enumerate(documents):
         write_toml(output / f"encounter-{index:05}.toml", document)
     print(f"Wrote {count:,} scenario files. Drive them with: roadshield compare {output}")
@@ -47,6 +58,8 @@ def fit_pedestrians(
     ] = Path("pedestrians.json"),
     kind: KindName = "adult",
     fps: Fps = None,
+    unit: Unit = None,
+    people: People = None,
     as_json: Json = False,
 ) -> None:
     """Fit the pedestrian model to recorded tracks, and test it on tracks kept aside."""
@@ -56,7 +69,7 @@ def fit_pedestrians(
     from shields.storage.files import check_outputs
 
     plot = output.with_name(f"{output.stem}.png")
-    recordings = read_recordings(tracks, fps)
+    recordings = read_recordings(tracks, fps, unit=unit, people=people or (), tell=note)
     check_outputs([output, plot], [recording.path for recording in recordings])
     fit = pedestrian_fit.fit_pedestrians(recordings, parse_kind(kind))
     fit.motions.save(output)

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from roadshield.cars import Car, open_car
+from roadshield.commands.pedestrians import Fps, People, Unit
 from roadshield.options import LAYERS
 from roadshield.terminal import Json, note, parse_numbers, print_json, print_table, progress_bars
 
@@ -42,7 +43,9 @@ def shadow(
         list[Path] | None,
         typer.Option(metavar="FILE", help="A .sumocfg or XML file with the vTypes of FCD output."),
     ] = None,
-    fps: Annotated[float | None, typer.Option(help="For a table that counts frames.")] = None,
+    fps: Fps = None,
+    unit: Unit = None,
+    people: People = None,
     output: Annotated[
         Path | None,
         typer.Option("-o", "--output", metavar="DIR", help="For the results and a report."),
@@ -54,9 +57,11 @@ def shadow(
     from scenarios.evaluation import shadow as shadow_mode
     from scenarios.evaluation.table import shadow_table
     from scenarios.formats.log_files import read_logs
+    from scenarios.formats.track_files import Reading
     from scenarios.report.page import render_shadow_report
     from shields import CarBody, InputError
     from shields.driving.assembly import check_layer_names
+    from shields.storage.earlier import keeping_earlier
     from shields.storage.files import check_outputs, write_text
 
     names = list(dict.fromkeys(safety or ["shield"]))
@@ -68,14 +73,17 @@ def shadow(
     with progress_bars() as bars, open_car(car) as chosen:
         layers = SafetyLayers(chosen.given or partial(chosen.model, bars), progress=bars)
         body = CarBody(*sides) if sides else layers.car.body
-        recorded = read_logs(logs, body, fps=fps, types=types or ())
+        recorded = read_logs(
+            logs, body, reading=Reading(fps, unit, people or ()), types=types or (), tell=note
+        )
         result = shadow_mode.shadow(
             recorded, names, layers, egos=ego or (), progress=bars("Replaying")
         )
     summary = result.summary()
     if files:
-        write_text(files[0], render_shadow_report(result))
-        write_text(files[1], json.dumps(summary, indent=2) + "\n")
+        with keeping_earlier(files[::-1]):
+            write_text(files[0], render_shadow_report(result))
+            write_text(files[1], json.dumps(summary, indent=2) + "\n")
     if as_json:
         print_json(summary)
     else:

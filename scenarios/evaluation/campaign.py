@@ -1,6 +1,7 @@
 """Runs the same episodes under several safety layers: here, on all cores, or on a cluster."""
 
 import hashlib
+import os
 import pickle
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -21,6 +22,7 @@ from scenarios.evaluation.comparison import LISTED_FAILURES, Comparison, ReplayC
 from scenarios.evaluation.episode_log import EpisodeLog, Outcome
 from scenarios.evaluation.metrics import METRICS, collisions, measure
 from scenarios.evaluation.pools import in_order, open_pool
+from scenarios.formats.references import with_references
 from scenarios.formats.trace import Trace
 from scenarios.formats.trip import Trip
 from scenarios.suites.catalogue import ScenarioSource
@@ -28,7 +30,9 @@ from shields.arrays import Progress, no_progress
 from shields.cores import worker_count
 from shields.driving.assembly import check_layer_names
 from shields.errors import InputError
-from shields.storage.files import StrPath
+from shields.storage.earlier import keeping_earlier
+from shields.storage.files import StrPath, file_digest
+from shields.user_code import UserCode, source_files
 
 MAX_EPISODES = 1_000_000
 _REPLAYS = 3
@@ -107,6 +111,7 @@ def compare(
     workers: int | None = 1,
     cluster: str | None = None,
     log: StrPath | None = None,
+    beside_log: Sequence[StrPath] = (),
     replay_command: ReplayCommand = lambda layer, seed: "",
     progress: Progress = no_progress,
     on_abort: Callable[[Trace], None] | None = None,
@@ -117,7 +122,8 @@ def compare(
     With other `workers` than 1 (None takes as many cores as pay) or a Dask `cluster`, `simulator`
     is a function that opens one, and all must pickle. The results are the same in any case.
     They stream to the CSV file `log`, from which an interrupted campaign resumes; it counts
-    as interrupted until `on_complete` has returned.
+    as interrupted until `on_complete` has returned. An earlier campaign's log, and its files
+    `beside_log`, move to a subfolder.
     """
     check_layer_names(names)
     if not names or not 1 <= len(seeds) <= MAX_EPISODES:
@@ -145,8 +151,13 @@ def compare(
     with ExitStack() as stack:
         record = None
         if log:
-            identity = _identity(campaign, replay_command(unique[0], seeds[0]), seeds[0])
-            record = stack.enter_context(EpisodeLog(Path(log), identity, unique, replay_command))
+            identity = _identity(
+                campaign, replay_command(unique[0], seeds[0]), seeds[0], Path(log).parent
+            )
+            record = EpisodeLog(Path(log), identity, unique, replay_command)
+            if not record.resumes:
+                stack.enter_context(keeping_earlier([Path(log), *map(Path, beside_log)]))
+            stack.enter_context(record)
             for outcome in record.resume(seeds):
                 take(outcome)
         outcomes = _spread(campaign, seeds[done:], workers, cluster, on_abort)
@@ -190,11 +201,25 @@ def _spread(
             yield from outcomes
 
 
-def _identity(campaign: _Campaign, command: str, first_seed: int) -> str:
-    """Tells whether a log is this campaign's."""
-    about = (campaign.names, campaign.delay, campaign.layers.identity(), first_seed)
-    first = campaign.source(first_seed).model_dump_json()
-    digest = hashlib.sha256(repr((about, command, first, version("roadshield"))).encode())
-    for file in (*campaign.source.files, *campaign.source.inputs):
-        digest.update(file.read_bytes())
-    return digest.hexdigest()
+def _identity(campaign: _Campaign, command: str, first_seed: int, folder: Path) -> dict[str, str]:
+    """A digest of everything that the results rest on, by what a message calls it."""
+    source, driver = campaign.source, campaign.driver
+    parts = {
+        "the options": (campaign.names, campaign.delay, first_seed, command),
+        "the car model or the shield": campaign.layers.identity(),
+        "the first scenario": source(first_seed).model_dump_json(),
+        "roadshield's version": version("roadshield"),
+    }
+    digests = {
+        name: hashlib.sha256(repr(part).encode()).hexdigest() for name, part in parts.items()
+    }
+    files = with_references([*source.files, *source.inputs])
+    for name in (*campaign.names, driver):
+        if not isinstance(name, str):
+            files |= source_files(getattr(getattr(name, "func", name), "__module__", ""))
+        elif ":" in name:
+            UserCode("module", name).load()
+            files |= source_files(name.partition(":")[0])
+    return digests | {
+        os.path.relpath(file, folder.resolve()): file_digest(file) for file in sorted(files)
+    }

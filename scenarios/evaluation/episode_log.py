@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import os
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -31,6 +32,7 @@ _HEADER = (
     *list(METRICS)[_FIRST:],
     "verdicts",
 )
+_SHOWN = 6
 _METRIC_CELLS = [_HEADER.index(metric) for metric in METRICS]
 
 
@@ -49,22 +51,37 @@ class EpisodeLog:
     """A marker beside the file says whose it is, until the campaign is complete."""
 
     def __init__(
-        self, path: Path, identity: str, layers: Sequence[str], replay_command: ReplayCommand
+        self,
+        path: Path,
+        identity: dict[str, str],
+        layers: Sequence[str],
+        replay_command: ReplayCommand,
     ) -> None:
         self._path, self._layers, self._replay_command = path, layers, replay_command
         self._marker = path.with_name(f"{path.name}.unfinished")
         self._identity, self._whole_bytes = identity, 0
         check_writable(path)
-        self._resumes = self._marker.is_file() and path.is_file()
-        if self._resumes and self._marker.read_bytes() != identity.encode():
+        self.resumes = self._marker.is_file() and path.is_file()
+        if self.resumes and (changes := self._changes()):
             raise InputError(
-                f"{path}: holds an unfinished campaign with other settings; run that command "
-                f"again, choose another folder, or delete {self._marker.name} to start afresh"
+                f"{path}: holds an unfinished campaign with other settings. This has changed: "
+                f"{changes}. Undo that, choose another folder, or delete {self._marker.name} to "
+                "start afresh"
             )
+
+    def _changes(self) -> str:
+        try:
+            before = dict(json.loads(self._marker.read_bytes()))
+        except (ValueError, TypeError):
+            return "roadshield's version"
+        now = self._identity
+        names = [name for name in now | before if before.get(name) != now.get(name)]
+        shown = [os.path.normpath(self._path.parent / n) if "." in n else n for n in names[:_SHOWN]]
+        return ", ".join(shown) + f" and {len(names) - _SHOWN} more" * (len(names) > _SHOWN)
 
     def resume(self, seeds: Sequence[int]) -> Iterator[Outcome]:
         """The episodes that are there whole. What follows them is written anew."""
-        if not self._resumes:
+        if not self.resumes:
             return
         read, count = 0, 0
 
@@ -96,7 +113,7 @@ class EpisodeLog:
     def append(self, outcome: Outcome) -> None:
         if not self._whole_bytes:
             write_text(self._path, ",".join(_HEADER) + "\r\n")
-            write_text(self._marker, self._identity)
+            write_text(self._marker, json.dumps(self._identity, indent=1))
             self._whole_bytes = self._path.stat().st_size
         try:
             with self._path.open("a", encoding="utf-8", newline="") as file:

@@ -8,11 +8,13 @@ import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from functools import partial
+from multiprocessing.connection import wait
+from multiprocessing.process import BaseProcess
 from typing import Any
 
 from shields.errors import InputError, SimulationError
@@ -20,7 +22,7 @@ from shields.errors import InputError, SimulationError
 Submit = Callable[..., Any]
 """Takes a function and its arguments, and returns a future."""
 
-_CONNECTING_TIME, _TIME_WITHOUT_WORKERS = 10, 60
+_CONNECTING_TIME, _TIME_WITHOUT_WORKERS, _STOPPING_TIME = 10, 60, 0.7  # s
 
 
 @contextmanager
@@ -43,13 +45,43 @@ def in_order(futures: Iterable[Any], ahead: int) -> Iterator[Any]:
 
 @contextmanager
 def _local(workers: int) -> Iterator[tuple[Submit, int]]:
+    others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare_worker)
     try:
-        yield pool.submit, workers
-    except BrokenProcessPool:
-        raise SimulationError("a worker process died, perhaps for lack of memory") from None
+        yield lambda *call: pool.submit(_run, *call), workers
+    except BaseException as error:
+        _stop(set(multiprocessing.active_children()) - others)
+        if isinstance(error, BrokenProcessPool):
+            raise SimulationError("a worker process died, perhaps for lack of memory") from None
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _stop(workers: Collection[BaseProcess]) -> None:
+    """They get a moment to close their simulators, but not to finish their tasks."""
+    deadline = time.monotonic() + _STOPPING_TIME
+    for worker in workers:
+        worker.terminate()
+    for worker in workers:
+        wait([worker.sentinel], max(deadline - time.monotonic(), 0.0))
+        worker.kill()
+
+
+def _run(task: Callable[..., Any], *arguments: Any) -> Any:
+    """Told to stop, a worker unwinds its task, and takes no other."""
+    signal.signal(signal.SIGTERM, _interrupt)
+    try:
+        return task(*arguments)
+    except KeyboardInterrupt:
+        os._exit(1)
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _interrupt(*_: object) -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # the pool sends another when one worker ends
+    raise KeyboardInterrupt
 
 
 def _prepare_worker() -> None:

@@ -12,12 +12,13 @@ from xml.parsers import expat
 import numpy as np
 
 from scenarios.formats.drive_log import DriveLog, check_size, resampled
-from scenarios.formats.trip import kind_of, read_config, seconds
+from scenarios.formats.sumo_files import kind_of, read_config, seconds
 from shields.arrays import Floats
 from shields.errors import InputError
 from shields.road_users import PEDESTRIAN_RADIUS
 
 MAX_RECORDS = 10_000_000
+XML_SUFFIXES = (".xml", ".xml.gz")
 
 Shape = tuple[str, float, float]
 """A kind, a length and a width."""
@@ -62,7 +63,13 @@ def read_types(paths: Iterable[Path]) -> dict[str, Shape]:
     return found
 
 
-def read_fcd(path: Path, types: dict[str, Shape]) -> DriveLog:
+def is_fcd(file: Path) -> bool:
+    """By its name, as a folder of SUMO's has other XML files too."""
+    return "fcd" in file.name.lower() and file.name.lower().endswith(XML_SUFFIXES)
+
+
+def read_records(path: Path) -> tuple[dict[tuple[str, str], Floats], dict[str, str]]:
+    """By tag and id, rows of time, x, y, angle and speed; and the type of each vehicle."""
     records: dict[tuple[str, str], list[float]] = defaultdict(list)
     type_of: dict[str, str] = {}
     time, count = math.nan, 0
@@ -80,10 +87,16 @@ def read_fcd(path: Path, types: dict[str, Shape]) -> DriveLog:
                 type_of[attributes["id"]] = attributes.get("type", "DEFAULT_VEHTYPE")
 
     _parse(path, take)
-    if not type_of:
-        raise InputError(f"{path}: has no <vehicle> in a <timestep>; expected SUMO's --fcd-output")
     tables = {key: np.reshape(numbers, (-1, 5)) for key, numbers in records.items()}
     _check(path, tables)
+    return tables, type_of
+
+
+def read_fcd(path: Path, types: dict[str, Shape]) -> DriveLog:
+    tables, type_of = read_records(path)
+    if not type_of:
+        raise InputError(f"{path}: has no <vehicle> in a <timestep>; expected SUMO's --fcd-output")
+    check_size(path, sum(np.ptp(table[:, 0]) for table in tables.values()))
     shapes, tracks = _shapes(path, set(type_of.values()), types), {}
     for (tag, name), table in tables.items():
         times, x, y, angles, speeds = table.T
@@ -107,7 +120,6 @@ def _check(path: Path, tables: dict[tuple[str, str], Floats]) -> None:
             raise InputError(f"{path}: '{name}': expected finite numbers and rising times")
         moved += np.hypot(legs[:, 1], legs[:, 2]).sum()
         driven += float(legs[:, 0] @ table[1:, 4])
-    check_size(path, sum(np.ptp(table[:, 0]) for table in tables.values()))
     if driven > 1 and not _SAME_DISTANCE[0] < moved / driven < _SAME_DISTANCE[1]:
         raise InputError(
             f"{path}: its positions move {moved:.3g} while its speeds add up to {driven:.3g} m; "

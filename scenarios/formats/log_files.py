@@ -2,14 +2,18 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
+from scenarios.formats.data_sets import read_each
 from scenarios.formats.drive_log import SIZES, DriveLog, Track, check_size, resampled
-from scenarios.formats.fcd import read_fcd, read_types
-from scenarios.formats.recordings import PEOPLE, VEHICLES, read_everyone, table_files
+from scenarios.formats.fcd import XML_SUFFIXES, read_fcd, read_types
+from scenarios.formats.labels import PERSON
+from scenarios.formats.recordings import checked_people
+from scenarios.formats.track_files import Agent, Reading, read_track_file
 from shields.errors import InputError
 from shields.layer import PEDESTRIAN_RADIUS, TICK, CarBody
 from shields.road_users import HEADING, ROAD_USER_KINDS, VX
@@ -17,7 +21,7 @@ from shields.storage.files import StrPath, read_text
 from shields.storage.tables import MAX_TABLE_FILE_BYTES, Table, read_table
 
 OWN_CAR = "ego"
-_XML = (".xml", ".xml.gz")
+_HEADER_WITHIN = 2**22  # characters
 _OWN_COLUMNS = ("t", "x", "y", "heading", "speed", "applied_pedal")
 _FASTEST = 100.0  # m/s
 _DISC = 2 * PEDESTRIAN_RADIUS, 2 * PEDESTRIAN_RADIUS
@@ -28,35 +32,46 @@ def read_logs(
     paths: Iterable[StrPath],
     body: CarBody,
     *,
-    fps: float | None = None,
+    reading: Reading | None = None,
     types: Iterable[StrPath] = (),
+    tell: Callable[[str], object] = lambda account: None,
 ) -> Iterator[DriveLog]:
     """Each file, and those in each folder. `body` is for a trace's own car, and for any car whose
     size a table does not give. `types` are SUMO's files with the `vType`s of its output."""
-    shapes, done = read_types(map(Path, types)), set()
-    for path in map(Path, paths):
-        files = [path]
-        if path.is_dir():
-            files = table_files(path) + sorted(each for each in path.iterdir() if _is_fcd(each))
-        if not files:
-            raise InputError(f"{path}: is a folder with no trace, FCD output or track file")
-        for file in files:
-            if (parts := _parts(file))[0].resolve() in done:
-                continue
-            done.add(parts[0].resolve())
-            if file.name.lower().endswith(_XML):
-                yield read_fcd(file, shapes)
-            elif "applied_pedal" in (
-                text := read_text(file, MAX_TABLE_FILE_BYTES, legacy=True).lower()
-            ):
-                yield _read_trace(file, text, body)
-            else:
-                yield _read_tables(parts, fps, body)
+    shapes, done, given = read_types(map(Path, types)), set[Path](), list(map(Path, paths))
+
+    def read(file: Path) -> Iterator[DriveLog]:
+        if (parts := _parts(file))[0].resolve() in done:
+            return
+        done.add(parts[0].resolve())
+        if file.name.lower().endswith(XML_SUFFIXES):
+            yield read_fcd(file, shapes)
+        elif header := _trace_header(file):
+            yield _read_trace(file, header, body)
+        else:
+            cases: dict[str, list[Agent]] = defaultdict(list)
+            for part in parts:
+                found = read_track_file(part, reading or Reading())
+                tell(f"{part}: {found.about}")
+                for agent in found.agents:
+                    cases[agent.case].append(agent)
+            for case, agents in cases.items():
+                name = parts[0].name + f", case {case.replace('/', ' ')}" * bool(case)
+                yield _drive_log(parts[0].with_name(name), agents, body)
+
+    is_empty = True
+    for log in read_each(given, read):
+        is_empty = False
+        yield log
+    if is_empty:
+        raise InputError(f"{given[0]}: is a folder with no trace, FCD output or track file")
 
 
-def _is_fcd(file: Path) -> bool:
-    """By its name, as a folder of SUMO's has other XML files too."""
-    return "fcd" in file.name.lower() and file.name.lower().endswith(_XML)
+def _trace_header(file: Path) -> str:
+    """Empty for a file that is no trace."""
+    text = read_text(file, MAX_TABLE_FILE_BYTES, legacy=True)
+    found = re.search(r"(?im)^.*applied_pedal.*", text[:_HEADER_WITHIN])
+    return found[0].lower() if found else ""
 
 
 def _parts(file: Path) -> list[Path]:
@@ -65,23 +80,20 @@ def _parts(file: Path) -> list[Path]:
     return pair if pair[0] != pair[1] and all(each.is_file() for each in pair) else [file]
 
 
-def _read_tables(files: list[Path], fps: float | None, body: CarBody) -> DriveLog:
-    everyone = {key: rows for file in files for key, rows in read_everyone(file, fps).items()}
-    if not everyone:
-        raise InputError(f"{files[0]}: nobody has more than one row; is the id's column right?")
-    for label in sorted({label for label, _ in everyone} - {*PEOPLE, *VEHICLES}):
+def _drive_log(path: Path, agents: list[Agent], body: CarBody) -> DriveLog:
+    if not (agents := [agent for agent in agents if len(agent.rows) > 1]):
+        raise InputError(f"{path}: nobody has more than one row; is the id's column right?")
+    people = iter(checked_people(path, [agent for agent in agents if agent.kind == PERSON]))
+    agents = [next(people) if agent.kind == PERSON else agent for agent in agents]
+    for label in sorted({agent.label for agent in agents if not agent.kind}):
         warnings.warn(
             f"the label {label!r} is unknown, so it is taken as an obstacle", stacklevel=2
         )
-    check_size(files[0], sum(np.ptp(rows[:, 0]) for rows in everyone.values()))
-    start = min(rows[0, 0] for rows in everyone.values())
+    check_size(path, sum(np.ptp(agent.rows[:, 0]) for agent in agents))
+    start = min(agent.rows[0, 0] for agent in agents)
     tracks, unsized = {}, {}
-    for (label, name), rows in everyone.items():
-        kind, size = (
-            "adult" if label in PEOPLE else VEHICLES.get(label, "obstacle"),
-            (float(rows[0, 3]), float(rows[0, 4])),
-        )
-        if kind == "adult":
+    for _, label, name, known, rows, size in agents:
+        if (kind := known or "obstacle") == PERSON:
             size = _DISC
         elif not min(size) > 0:
             size = unsized[label] = (body.length, body.width) if kind == "car" else SIZES[kind]
@@ -90,18 +102,18 @@ def _read_tables(files: list[Path], fps: float | None, body: CarBody) -> DriveLo
     for name, track in tracks.items():
         if (speed := np.nanmedian(np.hypot(*track.states[:, VX:HEADING].T))) > _FASTEST:
             raise InputError(
-                f"{files[0]}: '{name}' would move at {speed:.0f} m/s; expected metres and seconds. "
-                "Check the frame rate, or give the unit in the heading, as in 'x [cm]'"
+                f"{path}: '{name}' would move at {speed:.0f} m/s; expected metres and seconds. "
+                "Set them with --unit and --fps"
             )
     for label, (length, width) in unsized.items():
         warnings.warn(
             f"a '{label}' has no size, so it is taken as {length:g} × {width:g} m", stacklevel=2
         )
-    return DriveLog(files[0], tracks)
+    return DriveLog(path, tracks)
 
 
-def _read_trace(path: Path, text: str, body: CarBody) -> DriveLog:
-    others = dict.fromkeys(re.findall(r"\b((?:pedestrian|car)_\d+)_x\b", text))
+def _read_trace(path: Path, header: str, body: CarBody) -> DriveLog:
+    others = dict.fromkeys(re.findall(r"\b((?:pedestrian|car)_\d+)_x\b", header))
     details = ("x", "y", "heading", "kind", "length", "width")
     columns = (*_OWN_COLUMNS, *(f"{other}_{detail}" for other in others for detail in details))
     table = read_table(path, dict.fromkeys(columns, ()), _OWN_COLUMNS)
@@ -137,7 +149,7 @@ def _other(table: Table, other: str) -> Track | None:
         return values
 
     is_person, kinds = other.startswith("pedestrian"), table.cells.get(f"{other}_kind")
-    kind = kinds[rows[0]] if kinds else "adult" if is_person else "car"
+    kind = kinds[int(rows[0])] if kinds else "adult" if is_person else "car"
     if kind not in ROAD_USER_KINDS:
         raise table.fault(int(rows[0]), f"{other}_kind", f"one of {', '.join(ROAD_USER_KINDS)}")
     times, places = table.numbers("t")[rows], column("x") + 1j * column("y")

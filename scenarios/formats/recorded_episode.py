@@ -1,6 +1,7 @@
 """Reads a trace file back, and checks it against a car model."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +22,7 @@ _SLACK = 0.4  # in m, and in m/s, over one step
 @dataclass(frozen=True, eq=False)
 class RecordedEpisode:
     path: StrPath
-    lines: list[int]
+    lines: Sequence[int]
     times: Floats
     poses: Floats
     speeds: Floats

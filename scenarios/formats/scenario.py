@@ -11,8 +11,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, mod
 from typing_extensions import Self
 
 from carla_bridge.simulator import TICK, OtherCar, Scene, Walker
-from scenarios.formats.recordings import read_recording, replayed
+from scenarios.formats.recordings import read_recording, recording_sources, replayed
 from scenarios.formats.route import Points, Route, plan_route
+from scenarios.formats.track_files import Reading
 from shields.errors import InputError
 from shields.layer import CarBody, Kind, Road
 from shields.road_users import BoxKind
@@ -119,6 +120,12 @@ class _Replay(Section):
     start: Annotated[Number, Field(ge=-MAX_DURATION, le=1e7)] = 0.0
     fps: Annotated[Number, Field(ge=0.1, le=10_000)] | None = None
     kind: Kind = "adult"
+    unit: Literal["m", "cm", "mm", "ft"] | None = None
+    people: tuple[str, ...] = ()
+    case: str | None = None
+
+    def reading(self) -> Reading:
+        return Reading(self.fps, self.unit, self.people, is_stored=True)
 
 
 class Scenario(Section):
@@ -153,7 +160,9 @@ class Scenario(Section):
         document = {name: value for name, value in file if name != "recordings"}
         for number, replay in enumerate(file.recordings, start=1):
             try:
-                recording = read_recording(Path(path).parent / replay.file, replay.fps)
+                recording = read_recording(
+                    Path(path).parent / replay.file, replay.reading(), replay.case
+                )
                 tracks = replayed(recording, replay.start, file.duration)
                 if not tracks:
                     raise InputError(f"nobody is in it from {replay.start:g} s on")
@@ -203,3 +212,13 @@ class Scenario(Section):
 
 class _ScenarioFile(Scenario):
     recordings: tuple[_Replay, ...] = ()
+
+
+def referred_files(path: Path) -> list[Path]:
+    """The recordings of a scenario file, with the files beside them that they are read with."""
+    replays = [validate(_Replay, each, path) for each in read_toml(path).get("recordings", ())]
+    return [
+        file
+        for each in replays
+        for file in recording_sources(path.parent / each.file, each.reading())
+    ]

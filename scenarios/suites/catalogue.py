@@ -12,7 +12,8 @@ from scenarios.formats.cases import AnyScenario, Cases
 from scenarios.formats.openscenario.document import xosc_files
 from scenarios.formats.openscenario.variations import StoryboardCases
 from scenarios.formats.scenario import Perception, Scenario
-from scenarios.formats.trip import Trip, read_config
+from scenarios.formats.sumo_files import read_config
+from scenarios.formats.trip import Trip
 from scenarios.suites import r157
 from scenarios.suites.junctions import crossing, crosswalk
 from scenarios.suites.ncap import CASES, ncap
@@ -120,7 +121,7 @@ def find_scenario(
         inputs = (path.absolute(), *read_config(path).inputs)
         return ScenarioSource(path.stem, partial(_trip, path.stem, inputs[0]), inputs=inputs)
     if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
-        return single(Scenario.load(name_or_path))
+        return replace(single(Scenario.load(name_or_path)), inputs=(path.absolute(),))
     files = tuple(sorted(path.absolute().glob("*.toml")))
     if not files:
         raise InputError(f"{path}: is a folder with no scenario file (*.toml or *.xosc)")

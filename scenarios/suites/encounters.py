@@ -19,9 +19,10 @@ _MOST_TRIES = 500
 
 
 def make_encounters(
-    recordings: Sequence[Recording], count: int, seed: int, folder: Path, fps: float | None = None
+    recordings: Sequence[Recording], count: int, seed: int, folder: Path, **reading: object
 ) -> Iterator[dict[str, Any]]:
-    """The documents of scenario files for this folder. They refer to the recordings."""
+    """The documents of scenario files for this folder. They refer to the recordings,
+    and repeat the options of their `reading`."""
     people = [(each, name) for each in recordings for name in each.tracks]
     for index in range(count):
         random = np.random.default_rng([seed, index])
@@ -43,6 +44,7 @@ def make_encounters(
             raise InputError("the recordings are too crowded to find room for the car to start")
         ends = (first, first + way * (speed * _DURATION + 50))
         file = Path(os.path.relpath(recording.path.resolve(), folder.resolve())).as_posix()
+        options = reading | {"case": recording.case}
         yield {
             "name": f"{recording.path.stem}: person {name} at {meeting:.1f} s"[-500:],
             "duration": _DURATION,
@@ -51,7 +53,9 @@ def make_encounters(
                 "speed": speed,
                 "cruise_speed": speed,
             },
-            "recordings": [{"file": file, "start": start} | ({"fps": fps} if fps else {})],
+            "recordings": [
+                {"file": file, "start": start} | {k: v for k, v in options.items() if v}
+            ],
         }
 
 

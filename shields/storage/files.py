@@ -1,6 +1,7 @@
 """Reading text however it was saved, and writing files whole or not at all."""
 
 import codecs
+import hashlib
 import os
 import secrets
 from collections.abc import Iterable, Iterator
@@ -25,26 +26,46 @@ _MARKS = (
 
 def read_text(path: StrPath, limit: int = MAX_TEXT_BYTES, *, legacy: bool = False) -> str:
     """With Unix line ends and no byte-order mark. With `legacy`, Windows-1252 will do as well."""
+    return read_encoded(path, limit, legacy=legacy)[0]
+
+
+def read_encoded(
+    path: StrPath, limit: int, *, legacy: bool = False, encoding: str | None = None
+) -> tuple[str, bool]:
+    """The text, and whether its encoding was only a guess."""
+    data, is_guess = _read_bytes(path, limit), False
+    try:
+        text = data.decode(encoding or _encoding(data))
+    except LookupError:
+        raise InputError(f"encoding: {encoding!r} is unknown; expected one like cp1251") from None
+    except UnicodeError as error:
+        if encoding or not legacy or b"\0" in data:
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(
+                f"{path}: line {line} is not {encoding or 'UTF-8 or UTF-16'} text; "
+                "save the file as UTF-8"
+            ) from None
+        text, is_guess = data.decode("cp1252", errors="replace"), True
+    del data
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"), is_guess
+
+
+def _read_bytes(path: StrPath, limit: int) -> bytearray:
+    """In blocks, as one read would reserve memory for the whole limit."""
+    data = bytearray()
     try:
         with Path(path).open("rb") as file:
-            data = file.read(limit + 1)
+            size = os.fstat(file.fileno()).st_size
+            while max(size, len(data)) <= limit and (block := file.read(2**20)):
+                data += block
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
-    if len(data) > limit:
+    if max(size, len(data)) > limit:
         raise InputError(f"{path}: larger than the limit of {limit // 2**20} MB")
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError as error:
-        if not legacy or b"\0" in data:
-            line = data.count(b"\n", 0, error.start) + 1
-            raise InputError(
-                f"{path}: line {line} is not UTF-8 or UTF-16 text; save the file as UTF-8"
-            ) from None
-        text = data.decode("cp1252", errors="replace")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    return data
 
 
-def _encoding(data: bytes) -> str:
+def _encoding(data: bytearray) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -52,6 +73,14 @@ def _encoding(data: bytes) -> str:
     if data[1:2] == b"\0":
         return "utf-16-le"
     return "utf-16-be" if data[:1] == b"\0" else "utf-8"
+
+
+def file_digest(path: Path) -> str:
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while block := file.read(2**20):
+            digest.update(block)
+    return digest.hexdigest()
 
 
 def check_writable(path: StrPath) -> None:

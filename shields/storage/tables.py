@@ -1,8 +1,9 @@
 """Reads tables as people save them: any usual encoding, separator and decimal mark."""
 
 import csv
-import io
+import math
 import re
+from array import array
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +13,8 @@ import numpy as np
 
 from shields.arrays import Floats
 from shields.errors import InputError
-from shields.storage.files import StrPath, read_text
+from shields.storage.columns import BLOCK, Column, number
+from shields.storage.files import StrPath, read_encoded
 
 MAX_TABLE_FILE_BYTES = 256 * 2**20
 
@@ -23,17 +25,28 @@ _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[,.]\d{3}")
 _UNIT_CELL = re.compile(r"|-|[(\[].*[)\]]|s|ms|m|m/s")
 
 
+class Only(tuple[str, ...]):
+    """A column's headings, where its own name does not count as one."""
+
+
+class NoTableError(InputError):
+    """The file lacks the columns that were asked for, so it may be of another kind."""
+
+
 @dataclass(frozen=True)
 class Table:
     """The cells of the columns that were asked for and found, as text."""
 
     path: StrPath
-    cells: dict[str, list[str]]
-    lines: list[int]
+    cells: dict[str, Column]
+    lines: Sequence[int]
     has_header: bool
     units: dict[str, str]
     """What a heading such as "x [cm]" has in brackets."""
     separator: str
+    others: list[tuple[str, Column]]
+    """On request, the remaining columns with their headings."""
+    is_encoding_guessed: bool
 
     def __contains__(self, column: str) -> bool:
         return column in self.cells
@@ -46,13 +59,15 @@ class Table:
 
     def numbers(self, column: str, *, may_be_empty: bool = False) -> Floats:
         """An empty cell, where that is allowed, gives NaN."""
-        values = np.fromiter(map(number, self.cells[column]), float, len(self.lines))
         cells = self.cells[column]
-        for row in np.flatnonzero(~np.isfinite(values)).tolist():
-            if cells[row] or not may_be_empty:
-                raise self.fault(row, column, "a number")
-        for row in np.flatnonzero(np.abs(values) >= 1).tolist() if self._thousands_mark else ():
-            if self._thousands_mark in cells[row] and _THOUSANDS.fullmatch(cells[row]):
+        values = cells.numbers()
+        if (is_bad := ~np.isfinite(values)).any():
+            if may_be_empty:
+                is_bad &= np.fromiter(map(bool, cells), bool)
+            if is_bad.any():
+                raise self.fault(int(is_bad.argmax()), column, "a number")
+        for row, cell in cells.containing(self._thousands_mark) if self._thousands_mark else ():
+            if _THOUSANDS.fullmatch(cell):
                 raise self.fault(row, column, "a number with no mark that may group thousands")
         return values
 
@@ -67,26 +82,15 @@ class Table:
     @cached_property
     def _thousands_mark(self) -> str:
         """In a table with commas in its numbers, the mark that may not be the decimal one."""
-        cells = [cell for column in self.cells.values() for cell in column]
-        commas = [cell for cell in cells if "," in cell and np.isfinite(number(cell))]
-        if not commas:
+        if next(self._numbers_with(","), None) is None:
             return ""
-        if self.separator != ";" and all(map(_THOUSANDS.fullmatch, commas)):
+        if self.separator != ";" and all(map(_THOUSANDS.fullmatch, self._numbers_with(","))):
             return ","
-        points = (cell for cell in cells if "." in cell and np.isfinite(number(cell)))
-        return "." if all(map(_THOUSANDS.fullmatch, points)) else ""
+        return "." if all(map(_THOUSANDS.fullmatch, self._numbers_with("."))) else ""
 
-
-def number(cell: str) -> float:
-    """NaN for what is none.
-
-    >>> number("−1,5"), number("1,000.5")
-    (-1.5, nan)
-    """
-    try:
-        return float(cell.replace(",", ".").replace("−", "-").replace("_", "?"))
-    except ValueError:
-        return float("nan")
+    def _numbers_with(self, mark: str) -> Iterator[str]:
+        cells = (cell for column in self.cells.values() for _, cell in column.containing(mark))
+        return (cell for cell in cells if math.isfinite(number(cell)))
 
 
 def read_table(
@@ -94,19 +98,23 @@ def read_table(
     columns: Mapping[str, Sequence[str]],
     required: Collection[str | tuple[str, ...]],
     headless: Mapping[int, Sequence[str]] | None = None,
+    *,
+    encoding: str | None = None,
+    keeps_others: bool = False,
 ) -> Table:
     """`columns` lists each one's other headings. Of a tuple in `required`, any one will do.
 
     Lines above the header are skipped. `headless` names the columns of a file that has only
     numbers, by how many there are.
     """
-    text = read_text(path, MAX_TABLE_FILE_BYTES, legacy=True)
+    text, is_guess = read_encoded(path, MAX_TABLE_FILE_BYTES, legacy=True, encoding=encoding)
     needs = [(need,) if isinstance(need, str) else need for need in required]
     try:
         separator, header_line, header = _find_header(text, path, columns, needs, headless or {})
         places = _places(header, columns, path)
-        cells: dict[str, list[str]] = {name: [] for name in places}
-        lines: list[int] = []
+        rest = [at for at in range(len(header)) if keeps_others and at not in places.values()]
+        kept, lines = {at: Column() for at in (*places.values(), *rest)}, array("q")
+        block: list[list[str]] = []
         needed = max(places.values()) + 1
         for line, row in _rows(text, separator):
             is_remark = row[0].startswith("#") and len(row) != len(header)
@@ -120,18 +128,31 @@ def read_table(
                     + hint * (len(row) > len(header))
                 )
             lines.append(line)
-            for name, place in places.items():
-                cells[name].append(row[place])
+            block.append(row)
+            if len(block) == BLOCK:
+                _move(block, kept)
+        _move(block, kept)
     except csv.Error as error:
         raise InputError(f"{path}: not a table: {error}") from None
     if not lines:
         raise InputError(f"{path}: has a header but no rows")
     units = {name: unit[1] for name, at in places.items() if (unit := _UNIT.search(header[at]))}
-    return Table(path, cells, lines, header not in (headless or {}).values(), units, separator)
+    cells, others = (
+        {name: kept[at] for name, at in places.items()},
+        [(header[at], kept[at]) for at in rest],
+    )
+    has_header = header not in (headless or {}).values()
+    return Table(path, cells, lines, has_header, units, separator, others, is_guess)
+
+
+def _move(rows: list[list[str]], columns: Mapping[int, Column]) -> None:
+    for at, column in columns.items() if rows else ():
+        column.extend([row[at] if at < len(row) else "" for row in rows])
+    rows.clear()
 
 
 def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    lines = (line if line[:1] != "\x1a" else "" for line in io.StringIO(text))
+    lines = (line if line[:1] != "\x1a" else "" for line in _lines(text))
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -141,13 +162,18 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
             yield reader.line_num, row
 
 
+def _lines(text: str) -> Iterator[str]:
+    """`io.StringIO` would copy the text, at four bytes a character."""
+    return (found[0] for found in re.finditer(r"[^\n]*\n|[^\n]+", text))
+
+
 def _as_header(line: str, separator: str) -> str:
     """Without a comment's mark, and with each unit joined to its heading."""
     line = line.lstrip("#% ")
     return re.sub(r" +(?=[(\[])", "", line) if separator == " " else line
 
 
-def _plain(heading: str) -> str:
+def plain_heading(heading: str) -> str:
     return re.sub(r"[\W_]+", "", _UNIT.sub("", heading).casefold())
 
 
@@ -155,9 +181,10 @@ def _places(
     header: Sequence[str], columns: Mapping[str, Sequence[str]], path: StrPath | None = None
 ) -> dict[str, int]:
     """Given the path, a heading that stands twice is an error."""
-    headings, places = [_plain(cell) for cell in header], {}
+    headings, places = [plain_heading(cell) for cell in header], {}
     for name, others in columns.items():
-        found = next((h for h in map(_plain, (name, *others)) if h in headings), None)
+        wanted = others if isinstance(others, Only) else (name, *others)
+        found = next((h for h in map(plain_heading, wanted) if h in headings), None)
         if found is not None:
             places[name] = headings.index(found)
             if path and headings.count(found) > 1:
@@ -173,7 +200,7 @@ def _find_header(
     headless: Mapping[int, Sequence[str]],
 ) -> tuple[str, int, Sequence[str]]:
     """The separator, the header's line and its cells."""
-    top = list(islice(io.StringIO(text[:1_000_000]), _HEADER_WITHIN))
+    top = list(islice(_lines(text[:1_000_000]), _HEADER_WITHIN))
     # Line by line, as a stray quote in a title would swallow the header.
     rows = [
         (separator, line, row)
@@ -182,7 +209,7 @@ def _find_header(
         for _, row in _rows(_as_header(content, separator), separator)
     ]
     if not rows:
-        raise InputError(f"{path}: is empty")
+        raise NoTableError(f"{path}: is empty")
 
     def missing(row: list[str]) -> list[tuple[str, ...]]:
         found = _places(row, columns)
@@ -205,4 +232,4 @@ def _find_header(
                 break
         header = max((row for _, n, row in rows if n == rows[0][1]), key=len)
     names = ", ".join(" or ".join(f"'{name}'" for name in need) for need in lacking)
-    raise InputError(f"{path}: missing column {names}; found: {', '.join(header)[:200]}")
+    raise NoTableError(f"{path}: missing column {names}; found: {', '.join(header)[:200]}")

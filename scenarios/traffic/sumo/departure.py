@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.formats.trip import Trip, read_config
+from scenarios.formats.sumo_files import read_config
+from scenarios.formats.trip import Trip
 from scenarios.traffic.sumo.city import WARM_UP, add_demand, city_options, random_route
 from scenarios.traffic.sumo.network import Network, Sumo
 from shields.car_model import BrakingBound

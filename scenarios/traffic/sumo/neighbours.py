@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.formats.trip import kind_of
+from scenarios.formats.sumo_files import kind_of
 from scenarios.traffic.sumo.network import Sumo
 from shields.arrays import Flags, Floats, Vectors
 from shields.kernels import kernel

@@ -1,3 +1,4 @@
+import csv
 import json
 import runpy
 import sys
@@ -74,3 +75,33 @@ def test_names_what_is_wrong(cli, table, options, message):
     result = cli(f"fair apply r.csv --horizon 4 --threshold 0.1 {options}")
     assert (result.status, message in result.err) == (2, True), result.err
     assert not Path("decisions.csv").exists()
+
+
+def test_a_table_with_its_own_columns_groups_and_scale(cli):
+    rows = [f"{n},{'ABC'[n % 3]},{n % 10 + 1},=x,-{n}.5" for n in range(30)]
+    Path("own.csv").write_text("\n".join(["id,Origin,decile,decision,score", *rows]))
+    command = "fair apply own.csv --horizon 10 --threshold 0.3"
+    for option, hint in [
+        ("--column group=origin --column score=decile", "--column"),
+        ("--groups C,A", "--groups"),
+        ("--cut 7", "--cut"),
+    ]:
+        assert hint in cli(command).err
+        command += f" {option}"
+    assert "10 rows of other groups" in cli(command).err
+    with Path("decisions.csv").open() as file:
+        written = list(csv.DictReader(file))
+    assert [int(row["id"]) for row in written] == [n for n in range(30) if n % 3 != 1]
+    for row in written:
+        assert row["recommendation"] == str(int(int(row["decile"]) >= 7))
+        assert float(row["cost"]) == pytest.approx(abs(int(row["decile"]) - 7) / 6)
+        assert (row["decision (given)"], row["score"]) == ("'=x", f"-{row['id']}.5")
+
+
+def test_a_guessed_encoding_is_pointed_out_and_can_be_set(cli):
+    Path("old.csv").write_bytes(("group,score\n" + "запад,0.9\nюж,0.2\n" * 5).encode("cp1251"))
+    command = "fair apply old.csv --horizon 10 --threshold 0.3"
+    assert "give --encoding" in cli(command).err
+    assert "Warning" not in cli(f"{command} --encoding cp1251").err
+    assert "запад" in Path("decisions.csv").read_text(encoding="utf-8")
+    assert cli(f"{command} --encoding nonsense").status == 2

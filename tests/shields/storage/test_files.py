@@ -44,3 +44,8 @@ def test_an_unusable_cache_names_the_way_out(tmp_path, monkeypatch):
     monkeypatch.setenv("ROADSHIELD_CACHE", str(tmp_path / "file"))
     with pytest.raises(InputError, match="set ROADSHIELD_CACHE"):
         cache_path("result", [])
+
+
+def test_reading_reserves_no_memory_for_the_limit(tmp_path):
+    (tmp_path / "small").write_text("a")
+    assert read_text(tmp_path / "small", 2**60) == "a"

@@ -9,7 +9,7 @@ COLUMNS = {"name": ["id"], "x": ["pos_x"], "y": []}
 def read(tmp_path, content, encoding="utf-8"):
     (path := tmp_path / "table.csv").write_bytes(content.encode(encoding))
     table = read_table(path, COLUMNS, COLUMNS, headless={3: list(COLUMNS)})
-    return table.cells["name"], table.numbers("x").tolist(), table.numbers("y").tolist()
+    return list(table.cells["name"]), table.numbers("x").tolist(), table.numbers("y").tolist()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
