@@ -31,6 +31,7 @@ benchmarks: .venv/installed-dev
 	$(BIN)/python benchmarks/episodes.py
 	$(BIN)/python benchmarks/sumo_step.py
 	$(BIN)/python benchmarks/synthesis.py
+	$(BIN)/python benchmarks/consensus.py
 	$(BIN)/python benchmarks/games.py
 	$(BIN)/python benchmarks/intention.py
 	$(BIN)/python benchmarks/fairness.py

@@ -17,6 +17,8 @@ from shields.mdp.policy_iteration import iterate_policies
 
 _PRECISION = 1e-11
 _MOST_SWEEPS = 3000
+# A model of up to so many states is cheap to solve directly, so slow sweeps end early there.
+_SMALL, _TRIAL_SWEEPS, _SLOW = 50_000, 30, 0.005
 
 
 def solve(matrix: Any, used: Flags, target: Flags, objectives: tuple[bool, ...]) -> list[Floats]:
@@ -54,7 +56,7 @@ def _merged(
     lower, upper = _bounds(smaller, *components(smaller), goal, maximise)
     if np.any(open_ := upper - lower > 100 * _PRECISION):
         exact = iterate_policies(merged, first_row, open_, upper, maximise)
-        upper[open_] = np.clip(exact, lower[open_], upper[open_])
+        upper[open_] = np.fmin(np.maximum(exact, lower[open_]), upper[open_])  # NaN keeps the bound
     return upper[group]
 
 
@@ -92,15 +94,36 @@ def _bounds(
         last = first + 1
         while last < len(order) and component[order[last]] == component[order[first]]:
             last += 1
-        for _ in range(0 if target[order[first]] else _MOST_SWEEPS if last > first + 1 else 1):
-            gap = change = 0.0
+        if last > first + 1:
+            _start_between_exits(choices, component, order[first:last], lower, upper)
+        for sweep in range(0 if target[order[first]] else _MOST_SWEEPS if last > first + 1 else 1):
+            gap = change = all_gaps = all_changes = 0.0
             for state in order[first:last]:
                 before = upper[state] - lower[state]
                 lower[state] = _best(choices, state, lower, maximise)
                 upper[state] = _best(choices, state, upper, maximise)
                 gap = max(gap, upper[state] - lower[state])
                 change = max(change, before - (upper[state] - lower[state]))
-            if gap < _PRECISION or change == 0:
+                all_gaps, all_changes = (
+                    all_gaps + before,
+                    all_changes + before - (upper[state] - lower[state]),
+                )
+            is_slow = sweep >= _TRIAL_SWEEPS and all_changes < _SLOW * all_gaps
+            if gap < _PRECISION or change == 0 or (is_slow and len(order) <= _SMALL):
                 break
         first = last
     return lower, upper
+
+
+@kernel
+def _start_between_exits(
+    choices: Choices, component: Ints, states: Ints, lower: Floats, upper: Floats
+) -> None:
+    """Every policy leaves the component, so its values lie between those of the states beyond."""
+    least, most = 1.0, 0.0
+    for state in states:
+        rows = choices.first_row[state], choices.first_row[state + 1]
+        for target in choices.targets[choices.starts[rows[0]] : choices.starts[rows[1]]]:
+            if component[target] != component[state]:
+                least, most = min(least, lower[target]), max(most, upper[target])
+    lower[states], upper[states] = least, most

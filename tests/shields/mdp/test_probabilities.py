@@ -6,7 +6,7 @@ import stormpy
 from scipy import sparse
 
 from shields import InputError
-from shields.mdp import Mdp, avoidance, reachability, read_drn, write_drn
+from shields.mdp import Mdp, avoidance, policy_iteration, reachability, read_drn, write_drn
 from shields.pedestrian import ShieldSettings, pedestrian_mdp, synthesise
 from tests.builders import random_mdp
 
@@ -163,3 +163,18 @@ def test_names_a_fault_in_a_drn_file(tmp_path, old, new, message):
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(InputError, match=message):
         read_drn(path)
+
+
+def test_ties_in_a_slow_walk_take_few_rounds_and_no_fractions(monkeypatch):
+    """A fair walk by steps of one or of two: every policy has the same value, but for the noise."""
+    count, solves = 600, []
+    rows = np.zeros((count + 1, 2, count + 1))
+    for state, action in np.ndindex(count + 1, 2):
+        reach = min(action + 1, state, count - state)
+        np.add.at(rows[state, action], [state - reach, state + reach], 0.5)
+    solve = policy_iteration.spsolve
+    monkeypatch.setattr(policy_iteration, "spsolve", lambda *a: solves.append(1) or solve(*a))
+    monkeypatch.setattr(policy_iteration, "improve_exactly", None)
+    values = reachability(Mdp.from_dense(rows), np.arange(count + 1) == count, "max")
+    assert values == pytest.approx(np.arange(count + 1) / count, abs=1e-9)
+    assert len(solves) < 10
