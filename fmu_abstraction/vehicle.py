@@ -43,6 +43,9 @@ class Vehicle(ABC):
     top_speed = 26
     time_step = 0.5
     """With `top_speed`, the sampling plan that suits it."""
+    steers = False
+    """Whether it turns by its own physics. Then it has a `wheelbase`."""
+    wheelbase: float
     latency = 0.0
     """How much later than in a measured stop a new pedal may reach it."""
 

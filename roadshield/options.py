@@ -29,8 +29,8 @@ if TYPE_CHECKING:
     from scenarios import SafetyLayers, ScenarioSource
 
 LAYERS = (
-    "none, aeb, graded-aeb, shield, shield+aeb, random-walk, game, rss, brake, careful, fsm "
-    "or your own module:callable"
+    "none, aeb, graded-aeb, shield, shield+aeb, shield+steer, random-walk, game, rss, brake, "
+    "careful, fsm or your own module:callable"
 )
 
 ScenarioName = Annotated[
@@ -124,7 +124,7 @@ class Driving:
 
     @staticmethod
     def _uses_shield(safety: str) -> bool:
-        return safety in ("shield", "shield+aeb", "random-walk")
+        return safety in ("shield", "shield+aeb", "shield+steer", "random-walk")
 
     def simulators(self) -> SimulatorChoice:
         chosen = {field.name: getattr(self, field.name) for field in fields(SimulatorChoice)}

@@ -43,6 +43,25 @@ class BrakingBound(Section):
     """The fastest that a stop was measured from."""
 
 
+class SteeringBound(Section):
+    """No measured turn was wider or later than that of a car which steers like this."""
+
+    rear_axle: Annotated[Number, Field(ge=0, le=15)]
+    """How far it is behind the centre."""
+    curvature: Annotated[Number, Field(gt=0, le=10)]
+    """The tightest, at walking pace."""
+    lag: Annotated[Number, Field(ge=0, le=2)]
+    understeer: Annotated[Number, Field(ge=0, le=1)]
+    """The wheels' arc is tighter than the car's by 1 + understeer × speed²."""
+    pedal: Annotated[Number, Field(ge=-1, le=0)]
+    """The hardest brake that leaves the tyres most of their grip for steering."""
+    acceleration: Annotated[Number, Field(gt=0, le=100)]
+    braking_share: Annotated[Number, Field(gt=0, le=1)]
+    """Those two are what it has at once under that pedal: sideways, and of its full braking."""
+    braked_acceleration: Annotated[Number, Field(gt=0, le=100)]
+    """Sideways, at full brake."""
+
+
 class CarModel(Section):
     """A car as fitted from probes. `fmu_abstraction` makes one; `CarModel.load` reads one."""
 
@@ -61,6 +80,8 @@ class CarModel(Section):
     """By speed range, then by pedal."""
     braking: BrakingBound | None = None
     """From full stops. Without it, the guard takes a more cautious bound from `responses`."""
+    steering: SteeringBound | None = None
+    """From sharp turns. Only `shield+steer` needs it."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -84,7 +105,7 @@ class CarModel(Section):
 
     def drives_like(self, other: "CarModel") -> bool:
         """Whether they give the same shield, whatever their names and wherever they came from."""
-        labels = {"name", "source", "braking"}
+        labels = {"name", "source", "braking", "steering"}
         return self.model_dump(exclude=labels) == other.model_dump(exclude=labels)
 
     def excess(self, body: CarBody) -> tuple[float, float]:

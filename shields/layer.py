@@ -109,14 +109,16 @@ class Decision:
     """Which part of the shield overruled the driver: "guard" or "anticipation"."""
     can_wait: bool = False
     """Whether the guard would pass the requested pedal all the same, for this one tick."""
+    curvature: float | None = None
+    """The steering to apply, as in `Observation`; None when the driver's passes."""
 
     @property
     def intervened(self) -> bool:
-        return self.pedal != self.requested_pedal
+        return self.pedal != self.requested_pedal or self.curvature is not None
 
 
 class SafetyLayer(Protocol):
-    """Sits between a driver and the pedals. It never steers."""
+    """Sits between a driver and the pedals. Only `shield+steer` steers as well."""
 
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
         """The pedal to apply until the next call, given the one that the driver asks for."""

@@ -23,6 +23,7 @@ class CarlaVehicle(Vehicle):
             session.close()
             raise
         self.name, self.body = vehicle, self._car.body
+        self.steers, self.wheelbase = True, self._car.wheelbase
         self.source = {"carla_vehicle": vehicle, "carla": session.client.get_client_version()}
         self._state = VehicleState(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 

@@ -48,7 +48,7 @@ class VehicleFmu(Vehicle):
         wiring = wire(car, package.description, self._path)
         self.name = car.name or package.description.modelName or self.fmu.stem
         self.body, self.wheelbase = CarBody(car.length, car.width), wiring.wheelbase
-        self.top_speed = car.top_speed
+        self.top_speed, self.steers = car.top_speed, bool(wiring.steering)
         self._runs = 0
         with ExitStack() as resources:
             library = resources.enter_context(package.unpacked())

@@ -80,7 +80,7 @@ class WiredCar(Vehicle):
 
     def __init__(self, library: Library, wiring: Wiring, handling: Handling) -> None:
         self.instance = load(library, handling.logs)
-        self._wiring, self._handling = wiring, handling
+        self._handling, self.wheelbase = handling, wiring.wheelbase
         self._integrator: Integrator | None = None
         if library.interface == "co-simulation":
             self._do_step = self.instance.stepper()
@@ -251,7 +251,7 @@ class WiredCar(Vehicle):
 
     def _bicycle(self, steering: float, travel: float) -> tuple[complex, float]:
         slip = math.atan(math.tan(min(max(steering, -_MOST_STEERING), _MOST_STEERING)) / 2)
-        turn = travel * math.sin(slip) / (self._wiring.wheelbase / 2)
+        turn = travel * math.sin(slip) / (self.wheelbase / 2)
         chord = travel * math.sin(turn / 2) / (turn / 2) if turn else travel
         return cmath.rect(chord, slip + turn / 2), turn
 

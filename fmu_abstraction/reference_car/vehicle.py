@@ -19,6 +19,8 @@ _START = ("start_speed", "start_x", "start_y", "start_heading")
 class ReferenceCar(Vehicle):
     """Close it after use. `parameters` override the FMU's: `{"grip": 0.4}` puts it on snow."""
 
+    steers = True
+
     def __init__(self, parameters: Mapping[str, float] | None = None) -> None:
         package = Package(reference_fmu())
         self.parameters = dict(parameters or {})

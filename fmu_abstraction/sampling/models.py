@@ -9,6 +9,7 @@ from fmu_abstraction.reference_car.vehicle import ReferenceCar
 from fmu_abstraction.sampling.fitting import fit_car_model
 from fmu_abstraction.sampling.probes import Probes, SamplingPlan, take_probes
 from fmu_abstraction.sampling.stops import measure_bound
+from fmu_abstraction.sampling.turns import measure_steering
 from fmu_abstraction.sampling.validation import compare_stops
 from fmu_abstraction.vehicle import STEP, Vehicle
 from shields import car_model
@@ -35,7 +36,9 @@ def sample_car(
     }
     model = fit_car_model(probes, plan.speed_edges, vehicle.name, vehicle.body, source)
     model = _cover_stops(model, vehicle)
-    return model.model_copy(update={"braking": measure_bound(model, vehicle)}), probes
+    bound = measure_bound(model, vehicle)
+    bounds = {"braking": bound, "steering": measure_steering(vehicle, bound)}
+    return model.model_copy(update=bounds), probes
 
 
 def _cover_stops(model: CarModel, vehicle: Vehicle) -> CarModel:

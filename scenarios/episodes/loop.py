@@ -23,6 +23,8 @@ from scenarios.formats.trace import Trace
 from scenarios.formats.trip import Trip
 from scenarios.suites.r157 import GridCase
 from shields.baselines.time_to_collision import time_to_collision
+from shields.driving.steering_shield import SteeringShield
+from shields.errors import InputError
 from shields.layer import CarBody, Decision, Observation, SafetyLayer, check_delay
 from shields.perception.delay import DelayLine
 
@@ -56,6 +58,7 @@ class Episode:
         self._delay_line = DelayLine[Observation]()
         self._rows: list[tuple[float, ...]] = []
         self._decisions: list[Decision] = []
+        self._requested_steering: list[float] = []
         self._shown: list[Observation] = []
         self._layer: SafetyLayer | None = None
         self._observe(self.course.first)
@@ -87,13 +90,20 @@ class Episode:
         self._shown.append(seen.with_road_users(then.road_users, age) if age else seen)
         decision, self._layer = layer.decide(self._shown[-1], request.pedal), layer
 
+        self._shown[-1] = getattr(layer, "guarded", None) or self._shown[-1]
+        self._requested_steering.append(steering := request.steering)
+        if decision.curvature is not None:
+            steering = math.atan(decision.curvature * self._wheelbase)
+        if isinstance(self.course, TripCourse) and isinstance(layer, SteeringShield):
+            raise InputError("shield+steer: SUMO steers the car itself, so use 'shield'")
+
         limit = LONGEST_TIME_TO_COLLISION
         time_left = min(time_to_collision(truth, self.body, state.speed, limit)[0], limit)
-        controls = (request.pedal, decision.pedal, request.steering)
+        controls = (request.pedal, decision.pedal, steering)
         self._rows.append((*state[:5], *controls, state.acceleration, self.progress, time_left))
         self._decisions.append(decision)
         if self.ticks_left >= 0:
-            if following := self.course.step(decision.pedal, request.steering):
+            if following := self.course.step(decision.pedal, steering):
                 self._observe(following)
             else:
                 self._last_tick = len(self._rows) - 1
@@ -109,7 +119,10 @@ class Episode:
         cause_of = (
             partial(cause_of_collision, trace, self._shown, make_guard) if make_guard else None
         )
-        return replace(trace, collisions=find_collisions(trace, cause_of))
+        requested = np.array(self._requested_steering[: len(states)])
+        return replace(
+            trace, requested_steering=requested, collisions=find_collisions(trace, cause_of)
+        )
 
 
 def run_episode(

@@ -79,6 +79,8 @@ class Trace:
     streets: tuple[Street, ...] = ()
     ending: Ending | None = None
     """Of a trip through SUMO, or of a storyboard whose stop trigger did not fire."""
+    requested_steering: Floats | None = None
+    """By tick. The column "steering" is what was applied, and by default that is the same."""
 
     @classmethod
     def of(
@@ -106,6 +108,8 @@ class Trace:
         )
 
     def __post_init__(self) -> None:
+        if self.requested_steering is None:
+            object.__setattr__(self, "requested_steering", self["steering"])
         if not self.kinds:
             object.__setattr__(
                 self, "kinds", ("adult",) * len(self.names) + ("car",) * len(self.car_names)
@@ -138,6 +142,7 @@ class Trace:
                 }
         columns |= details  # after the columns of the first release
         columns["tier"] = [decision.tier for decision in self.decisions]
+        columns["requested_steering"] = np.asarray(self.requested_steering).tolist()
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\r\n")
         writer.writerow(columns)

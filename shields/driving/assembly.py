@@ -18,6 +18,7 @@ from shields.driving.comfort import Comfort
 from shields.driving.games.ego import GameBounds
 from shields.driving.games.shield import GameShield
 from shields.driving.slope import Downhill
+from shields.driving.steering_shield import SteeringShield, steering_bound
 from shields.driving.street_shield import StreetShield
 from shields.driving.user_layer import UserLayer, find_user_layer
 from shields.driving.wariness import Wariness
@@ -52,7 +53,9 @@ LAYER_NAMES = (
     "brake",
     "careful",
     "fsm",
+    "shield+steer",
 )
+STEERING = "shield+steer"
 _EMERGENCY_BRAKES = {"aeb": EmergencyBrake, "graded-aeb": GradedBrake}
 _REFERENCE_DRIVERS = {"careful": CarefulDriver, "fsm": FuzzyDriver}
 MODELS = {"shield": ShieldSettings(), "random-walk": RANDOM_WALK}
@@ -116,7 +119,7 @@ def check_layer_names(names: Iterable[str]) -> None:
 
 def model_of(name: str) -> str | None:
     """The pedestrian model behind a layer, if it has one."""
-    model = name.removesuffix("+aeb")
+    model = name.removesuffix("+aeb").removesuffix("+steer")
     return model if model in MODELS else None
 
 
@@ -239,6 +242,8 @@ class LayerFactory:
             return BrakeAtFirstSight() if name == "brake" else Unprotected()
         if model == "random-walk":
             return self._watched(self._wary(self.pedestrian_shield(model, body), body), acts)
+        if name == STEERING:
+            return self.steering_shield(body, acts=acts)
         if name == model:
             layer = self._wary(self.street_shield(body, acts=acts), body)
         else:
@@ -247,6 +252,18 @@ class LayerFactory:
             shield = self.street_shield(body, margins=(aeb.end_margin, aeb.side_margin), acts=acts)
             layer = _Priority(aeb, self._wary(shield, body))
         return _Guarded(layer, partial(self._guard, body, {"brakes"}))
+
+    def steering_shield(self, body: CarBody, *, acts: bool = True) -> SteeringShield:
+        if not acts:
+            raise InputError(f"{STEERING}: cannot ride along in a recording; use 'shield'")
+        steering_bound(self.car)
+        pedals = self.street_shield(body)
+        return SteeringShield(
+            self._wary(pedals, body),
+            pedals.guard,
+            self._delay,
+            partial(self._guard, body, {"brakes"}),
+        )
 
     def street_shield(
         self,

@@ -54,7 +54,7 @@ class StreetShield:
     def __init__(
         self, guard: Guard, wariness: Wariness, pedal_map: PedalMap, delay: float, comfort: Comfort
     ) -> None:
-        self._guard, self._wariness, self._pedal_map = guard, wariness, pedal_map
+        self.guard, self._wariness, self._pedal_map = guard, wariness, pedal_map
         self._oldest, self._comfort = max(delay, MAX_OBSERVATION_AGE), comfort
         self._records, self._braking = (
             (guard.assume, as_record(comfort)),
@@ -108,7 +108,7 @@ class StreetShield:
         if invalid_input(observation, 0.0, self._oldest):
             return (FULL_BRAKE,)
         scene = self._look(observation, _plain(observation.road_users))
-        pedals = self._guard.car.pedals
+        pedals = self.guard.car.pedals
         return tuple(
             pedal for pedal in pedals if self._choose(observation, scene, pedal)[0].pedal >= pedal
         )
@@ -116,7 +116,7 @@ class StreetShield:
     def _choose(
         self, seen: Observation, scene: Scene, wanted: float
     ) -> tuple[_Choice, Risks | None]:
-        guard, prints, choice = self._guard, scene[0], _Choice(wanted)
+        guard, prints, choice = self.guard, scene[0], _Choice(wanted)
         if not len(prints):
             return choice, None
         ego = guard.ego(seen, wanted)
@@ -138,7 +138,7 @@ class StreetShield:
         return choice, risks
 
     def _approach(self, seen: Observation, scene: Scene, check: Check, ego: Ego) -> _Choice:
-        horizon = min(_horizon(seen, ego), self._guard.reach)
+        horizon = min(_horizon(seen, ego), self.guard.reach)
         limit, row, holds = gentlest_limit(
             check.others, check.clearances, ego[:], horizon, self._records
         )
@@ -180,7 +180,7 @@ class StreetShield:
         return _Choice(max(pedal, FULL_BRAKE), ANTICIPATION, user, "waiting for {}", holds=True)
 
     def _remember(self, seen: Observation, choice: _Choice) -> None:
-        self._guard.record(seen, choice.pedal)
+        self.guard.record(seen, choice.pedal)
         self._pedal = min(self._pedal, choice.pedal)
         # The model knows little of creep at idle, so the hold grows until the car stands.
         if self._was_held and seen.speed > 0 and seen.acceleration > -_SLOWING:
@@ -192,7 +192,7 @@ class StreetShield:
     def _look(self, seen: Observation, users: RoadUsers) -> Scene:
         if seen.time != self._time:  # else it is asked about another path, or another pedal
             self._time, self._last_pedal, self._pedal = seen.time, self._pedal, 1.0
-        return self._guard.look(seen, users)
+        return self.guard.look(seen, users)
 
 
 def _pull(seen: Observation) -> float:

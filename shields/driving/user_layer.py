@@ -56,6 +56,8 @@ class UserLayer:
         given: object = decision.pedal
         if isinstance(given, bool) or not isinstance(given, Real) or not math.isfinite(given):
             raise SimulationError(f"{code} returned {answer!r}; expected a Decision or a pedal")
+        if decision.curvature is not None and not math.isfinite(decision.curvature):
+            raise SimulationError(f"{code} returned {answer!r}; expected a finite curvature")
         pedal = min(max(float(given), -1.0), 1.0)
         reason = decision.reason or ("overruled" if pedal != requested_pedal else "")
         layer = decision.layer or (code.name if reason else "")

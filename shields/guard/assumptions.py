@@ -51,6 +51,15 @@ class Assumptions:
     """A person who speeds up towards our path at over `dart_acceleration` is judged by where,
     and how fast, they will be after this time."""
 
+    follower_gap: float = 1.0
+    follower_reaction: float = 1.4
+    follower_braking: float = 3.0
+    """Only for steering. Someone in a lane that we move into starts to brake so late, and so hard.
+    If they come from behind, they must then still have this time gap."""
+    return_time: float = 3.0
+    """Nobody is asked to brake for a swerve. Its lane must stay free until the car could have
+    stopped there, and for so much longer."""
+
     def __post_init__(self) -> None:
         for field in fields(self):
             value, may_be_zero = getattr(self, field.name), not field.name.endswith(("ing", "ion"))

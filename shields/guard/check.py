@@ -88,7 +88,7 @@ def clearance(ego: Ego, other: Other, assume: Assumptions) -> float:
     ours, time = ego.stopping_distance, ego.stopping_time + other.age
     ahead = other.near - ego.half_length - assume.stopping_margin
     if other.is_person:
-        towards = _travel(-other.along_speed, assume.pedestrian_acceleration, time, other.top_speed)
+        towards = travel(-other.along_speed, assume.pedestrian_acceleration, time, other.top_speed)
         return ahead - max(towards, 0.0) - ours
 
     # A vehicle that is too fast to stop within our path matters only until it has left it.
@@ -101,14 +101,14 @@ def clearance(ego: Ego, other: Other, assume: Assumptions) -> float:
     before_their_way = other.meets - ego.half_length - assume.stopping_margin
     if other.along_speed < 0:
         push = assume.vehicle_acceleration * math.sqrt(1 - _sine(other) ** 2)
-        towards = _travel(-other.along_speed, push, time, math.inf)
+        towards = travel(-other.along_speed, push, time, math.inf)
         return max(ahead - towards, before_their_way) - ours
     # It brakes harder than we can, so we are closest either as it enters our path or at the end.
     enters = time_to_enter(other, assume)
-    at_entry = _braking_travel(other.along_speed, assume.vehicle_braking, enters) - min(
+    at_entry = braking_travel(other.along_speed, assume.vehicle_braking, enters) - min(
         ours, ego.peak_speed * enters
     )
-    at_end = _braking_travel(other.along_speed, assume.vehicle_braking, leaves) - ours
+    at_end = braking_travel(other.along_speed, assume.vehicle_braking, leaves) - ours
     return max(ahead + min(at_entry, at_end), before_their_way - ours)
 
 
@@ -170,13 +170,13 @@ def time_to_cover(distance: float, speed: float, acceleration: float) -> float:
 
 
 @kernel
-def _travel(speed: float, acceleration: float, time: float, top_speed: float) -> float:
+def travel(speed: float, acceleration: float, time: float, top_speed: float) -> float:
     """How far someone gets who speeds up until they reach their top speed."""
     pushing = min(max(top_speed - speed, 0.0) / acceleration, time) if acceleration > 0 else 0.0
     return speed * time + acceleration * pushing * (time - pushing / 2)
 
 
 @kernel
-def _braking_travel(speed: float, braking: float, time: float) -> float:
+def braking_travel(speed: float, braking: float, time: float) -> float:
     time = min(time, speed / braking)
     return time * (speed - braking * time / 2)

@@ -1,0 +1,259 @@
+"""`shield+steer`: the shield of the pedals, with fallbacks that steer."""
+
+import cmath
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from shields.arrays import Floats
+from shields.car_model import CarModel, SteeringBound
+from shields.errors import InputError
+from shields.guard.fallbacks import ANGLE, OFFSET, STATION, Car, roll_out
+from shields.guard.guard import Guard
+from shields.guard.steering_choice import (
+    KERB,
+    NOBODY,
+    certain_crash,
+    clear_swerve,
+    nearest_steering,
+)
+from shields.layer import (
+    FULL_BRAKE,
+    MAX_OBSERVATION_AGE,
+    TICK,
+    Decision,
+    Observation,
+    Road,
+    SafetyLayer,
+)
+from shields.perception.trends import Trends
+from shields.road.lane_frame import HERE, STATIONS, Frame, lay_frame, locate, places_of
+from shields.validity import invalid_input
+
+_SWERVING, _STRAIGHTENING = 0.9, 0.5  # of the measured grip
+_MORE_GRIP, _BETTER_BRAKES = 1.25, 1.03  # what the car may have, beyond what was measured
+_GENTLE = 1.5  # m/s² sideways, on the way back
+_ARRIVED, _PARALLEL, _STANDING = 0.1, 0.1, 0.5  # m; m/s sideways; m/s
+
+
+def steering_bound(car: CarModel) -> SteeringBound:
+    if not car.steering:
+        raise InputError(
+            f"shield+steer: the model of '{car.name}' does not say how it steers. Run 'roadshield "
+            "sample' again, with inputs.steering and outputs.x, y and heading in the car file; or "
+            "for a CARLA car, 'roadshield calibrate'"
+        )
+    return car.steering
+
+
+class _View(NamedTuple):
+    frame: Frame
+    others: Floats
+    car: Car
+    age: float
+
+
+class SteeringShield:
+    """The observation's `curvature` is the driver's steering, and a decision's is the shield's.
+
+    With no path to steer by, it guards only the pedals. It keeps state, so make one per drive.
+    """
+
+    def __init__(
+        self, pedals: SafetyLayer, guard: Guard, delay: float, make_guard: Callable[[], Guard]
+    ) -> None:
+        self.make_guard = make_guard
+        self.pedals, self._guard, self._delay = pedals, guard, delay
+        self._bound, self._trends = steering_bound(guard.car), Trends()
+        self._curvature = math.nan
+        """That which the car has, as the steering takes effect with a lag."""
+        self._goal: complex | None = None
+        """During a swerve: the place beside the car that it aims for."""
+        self._avoided: str | None = None
+        self._is_handing_back = False
+        self.guarded: Observation | None = None
+        """What the guard of the pedals was last shown."""
+
+    @property
+    def is_steering(self) -> bool:
+        return self._goal is not None or self._is_handing_back
+
+    def decide(self, observation: Observation, requested_pedal: float) -> Decision:
+        seen = self.guarded = observation
+        if not (view := self._look(seen, requested_pedal)):
+            self._goal, self._is_handing_back, self._curvature = None, False, math.nan
+            return self.pedals.decide(seen, requested_pedal)
+        wanted = self._effect(seen.curvature, seen.speed)
+        decision = self._goal is not None and self._swerve(seen, view, requested_pedal)
+        if not decision:
+            decision = self._drive(seen, view, wanted, requested_pedal)
+            if decision.pedal <= FULL_BRAKE and self._begins_a_swerve(seen, view):
+                decision = self._swerve(seen, view, requested_pedal) or decision
+        applied = wanted if decision.curvature is None else decision.curvature
+        settled = -math.expm1(-TICK / max(self._bound.lag, 1e-9))
+        self._curvature = view.car.curvature + settled * (applied - view.car.curvature)
+        if decision.curvature is None:
+            return decision
+        return replace(decision, curvature=applied * (1 + self._bound.understeer * seen.speed**2))
+
+    def _look(self, seen: Observation, pedal: float) -> _View | None:
+        oldest = max(self._delay, MAX_OBSERVATION_AGE)
+        if seen.path is None or len(seen.path) < 2 or invalid_input(seen, pedal, oldest):
+            return None
+        bound, body, road = self._bound, self._guard.body, seen.road or Road()
+        axle = complex(seen.x, seen.y) - cmath.rect(bound.rear_axle, seen.heading)
+        left, right = (np.array(side, np.float64, ndmin=1) for side in (road.left, road.right))
+        path = np.ascontiguousarray(seen.path, np.float64)
+        is_along, frame = lay_frame(path, left, right, axle, float(seen.heading), float(seen.speed))
+        if not is_along:
+            return None
+        users = seen.road_users
+        users = replace(
+            users, kinds=users.kinds.astype(np.int64), states=np.asarray(users.states, np.float64)
+        )
+        accelerations = self._trends.update(seen.time - seen.age, users)[0]
+        _, offset, tangent = locate(frame, axle)
+        ego, grip = self._guard.ego(seen, pedal), _SWERVING * bound.acceleration
+        car = Car(
+            ahead=body.length / 2 + bound.rear_axle,
+            behind=body.length / 2 - bound.rear_axle,
+            half_width=body.width / 2,
+            offset=offset,
+            angle=cmath.phase(cmath.rect(1, seen.heading) / tangent),
+            curvature=float(frame.bends[HERE]) if math.isnan(self._curvature) else self._curvature,
+            speed=ego.peak_speed,
+            reaction_time=ego.reaction_time,
+            deceleration=ego.deceleration,
+            turning_deceleration=ego.deceleration * bound.braking_share,
+            sideways=min(
+                _STRAIGHTENING * bound.acceleration, _SWERVING * bound.braked_acceleration
+            ),
+            grip=grip,
+            tightest=bound.curvature,
+            lag=bound.lag,
+        )
+        others = places_of(frame, users.kinds, users.states, accelerations)
+        return _View(frame, others, car, float(max(seen.age, self._delay)))
+
+    def _effect(self, curvature: float, speed: float) -> float:
+        """The most that the steering's arc can come to."""
+        bound = self._bound
+        limit = _MORE_GRIP * min(
+            bound.acceleration / max(speed, 1.0) ** 2, bound.curvature * _MORE_GRIP
+        )
+        return float(min(max(curvature / (1 + bound.understeer * speed**2), -limit), limit))
+
+    def _drive(self, seen: Observation, view: _View, wanted: float, pedal: float) -> Decision:
+        """A driver who keeps to the path has nothing to be refused."""
+        if not (seen.may_leave_path or self._is_handing_back):
+            return self.pedals.decide(seen, pedal)
+        frame, others, car, age = view
+        eased = self._eased(seen, view, wanted) if self._is_handing_back else wanted
+        curvature, cause = nearest_steering(car, frame, others, eased, age, self._guard.assume[0])
+        self._is_handing_back &= eased != wanted or cause != NOBODY
+        self.guarded = _along(
+            seen,
+            view,
+            roll_out(car._replace(speed=max(car.speed, 2.0)), frame, curvature, math.nan)[0],
+            self._bound,
+        )
+        decision = self.pedals.decide(self.guarded, pedal)
+        if curvature == wanted:
+            return decision
+        name = seen.road_users.names[cause] if cause >= 0 else None
+        reason = {
+            NOBODY: "steering gently after a swerve",
+            KERB: "steering to stay on the road",
+        }.get(cause, f"steering to keep clear of {name}")
+        return replace(
+            decision,
+            curvature=curvature,
+            reason=f"{decision.reason}; {reason}".removeprefix("; "),
+            layer="shield",
+            pedestrian=decision.pedestrian if decision.reason else name,
+            tier=decision.tier or ("anticipation" if cause == NOBODY else "guard"),
+            can_wait=False,
+        )
+
+    def _eased(self, seen: Observation, view: _View, wanted: float) -> float:
+        """A driver who has been pushed off their line would snatch at the wheel."""
+        car, bend = view.car, float(view.frame.bends[HERE])
+        if seen.may_leave_path:
+            most = _GENTLE / max(seen.speed, 1.0) ** 2
+            back = roll_out(car._replace(sideways=_GENTLE), view.frame, math.nan, 0.0)[1]
+            if abs(car.offset) < _ARRIVED or (
+                car.angle * car.offset >= 0 and abs(wanted - bend) <= most
+            ):
+                return wanted
+            # Nor may they head back faster than they could gently straighten.
+            wanted = min(max(wanted, bend - most), bend + most)
+            return max(wanted, back) if car.offset > 0 else min(wanted, back)
+        if abs(car.offset) < _ARRIVED and abs(car.angle) * seen.speed < _PARALLEL:
+            return wanted
+        return roll_out(car._replace(sideways=_GENTLE), view.frame, math.nan, 0.0)[1]
+
+    def _begins_a_swerve(self, seen: Observation, view: _View) -> bool:
+        (frame, others, car, age), assume = view, self._guard.assume[0]
+        braked = min(max(-seen.acceleration / car.deceleration, 0.0), 1.0)
+        best = car._replace(
+            speed=float(seen.speed),
+            reaction_time=max(car.reaction_time - TICK, 0.0) * (1 - braked),
+            deceleration=_BETTER_BRAKES * car.deceleration,
+            turning_deceleration=_BETTER_BRAKES * car.deceleration,
+        )
+        if (victim := certain_crash(best, frame, others, age, assume)) == NOBODY:
+            return False
+        target = clear_swerve(car._replace(sideways=car.grip), frame, others, age, assume)
+        if math.isnan(target):
+            return False
+        self._goal, self._avoided = _beside(frame, target), seen.road_users.names[victim]
+        return True
+
+    def _swerve(self, seen: Observation, view: _View, pedal: float) -> Decision | None:
+        """None once the car is straight again."""
+        assert self._goal is not None
+        frame, car = view.frame, view.car._replace(sideways=view.car.grip)
+        target = locate(frame, self._goal)[1]
+        has_arrived = (
+            abs(target - car.offset) < _ARRIVED and abs(car.angle) * seen.speed < _PARALLEL
+        )
+        if has_arrived or seen.speed < _STANDING:
+            self._goal, self._is_handing_back = None, True
+            return None
+        poses, curvature = roll_out(car, frame, math.nan, target)
+        self._goal, self.guarded = _beside(frame, target), _along(seen, view, poses, self._bound)
+        reason = f"swerving round {self._avoided}, as it is too late to stop"
+        return Decision(
+            self._bound.pedal,
+            pedal,
+            reason,
+            "shield",
+            self._avoided,
+            tier="guard",
+            curvature=curvature,
+        )
+
+
+def _beside(frame: Frame, offset: float) -> complex:
+    return complex(frame.points[HERE] + 1j * offset * frame.tangents[HERE])
+
+
+def _along(seen: Observation, view: _View, poses: Floats, bound: SteeringBound) -> Observation:
+    """With the fallback as the path, which runs on beside the driver's."""
+    frame, ahead = view.frame, slice(HERE, None)
+    stations = poses[:, STATION] + bound.rear_axle * np.cos(poses[:, ANGLE])
+    offsets = np.interp(
+        STATIONS[ahead],
+        np.r_[0.0, stations],
+        np.r_[poses[0, OFFSET], poses[:, OFFSET] + bound.rear_axle * np.sin(poses[:, ANGLE])],
+    )
+    points = frame.points[ahead] + 1j * offsets * frame.tangents[ahead]
+    road = seen.road and replace(
+        seen.road, left=frame.left_kerbs[ahead] - offsets, right=frame.right_kerbs[ahead] + offsets
+    )
+    return replace(
+        seen, path=points.view(np.float64).reshape(-1, 2), may_leave_path=False, road=road
+    )

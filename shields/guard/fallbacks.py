@@ -1,0 +1,276 @@
+"""The guard's fallbacks that steer: straighten and brake, or swerve and brake.
+
+Each is rolled out along the path. It is clear if the car stays between the kerbs, and out of all
+the ground that the others can reach. docs/steering.md has the argument.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from shields.arrays import Floats
+from shields.guard.assumptions import Assumptions
+from shields.guard.check import braking_travel, travel
+from shields.kernels import borrowing_kernel, kernel
+from shields.layer import TICK
+from shields.road.lane_frame import (
+    ALONG_ACCELERATION,
+    ALONG_SPEED,
+    FAR,
+    KIND,
+    LEFT,
+    LEFT_SPEED,
+    NEAR,
+    RIGHT,
+    Frame,
+    row_at,
+)
+from shields.road_users import CYCLIST
+
+TIME, STATION, OFFSET, ANGLE, BEND = range(5)
+"""The columns of a rollout: the rear axle's place and direction by the path, and its bend."""
+LIKELY, LANE_CHANGE, SWERVE = range(3)
+"""What the others are taken to do: go on as they do, or the worst that each manoeuvre allows."""
+
+_MOST_STEPS = 400
+_STEEPEST = 0.6  # rad to the path
+_RESERVE, _DAMPING = 0.7, 2.5
+_SPARE = 0.1  # m, so that the guard along the path does not brake for what passes here
+
+
+class Car(NamedTuple):
+    """Our car, and how it can steer and stop."""
+
+    ahead: float
+    behind: float
+    """Its two ends, from the rear axle."""
+    half_width: float
+    offset: float
+    angle: float
+    curvature: float
+    """Those three say how its rear axle moves now."""
+    speed: float
+    reaction_time: float
+    deceleration: float
+    turning_deceleration: float
+    sideways: float
+    """The sideways acceleration that the fallback plans with."""
+    grip: float
+    """The most that it can have."""
+    tightest: float
+    lag: float
+
+
+@kernel
+def aim(car: Car, offset: float, angle: float, speed: float, bend: float, target: float) -> float:
+    """The curvature that brings the car parallel to the path: at `target`, or if NaN anywhere."""
+    square = max(speed, 1.0) ** 2
+    most, settling = (
+        min(car.sideways / square, car.tightest),
+        max(speed * (2 * TICK + car.lag), 0.3),
+    )
+    wanted = 0.0
+    if not math.isnan(target):
+        error = target - offset - angle * settling
+        steepest = min(
+            math.sqrt(2 * _RESERVE * most * abs(error)), abs(error) / (_DAMPING * settling)
+        )
+        wanted = math.copysign(min(steepest, _STEEPEST), error)
+    turn = min(max((wanted - angle) / settling, -most), most)
+    limit = min(car.grip / square, car.tightest)
+    return min(max(bend / max(1 - bend * offset, 0.1) + turn, -limit), limit)
+
+
+@kernel
+def roll_out(car: Car, frame: Frame, first: float, target: float) -> tuple[Floats, float]:
+    """The car steers with the curvature `first` for a tick, or if NaN as `aim` says, and then aims
+    for `target` and brakes until it stands. Also gives the curvature of that tick."""
+    poses, time, station, speed = np.empty((_MOST_STEPS, 5)), 0.0, 0.0, car.speed
+    offset, angle = car.offset, car.angle
+    # A long stop on weak brakes is straight for the most part, and takes longer steps there.
+    longest = max(2 * (car.reaction_time + speed / car.turning_deceleration) / _MOST_STEPS, TICK)
+    for step in range(_MOST_STEPS):
+        bend = frame.bends[row_at(station)]
+        poses[step] = time, station, offset, angle, bend
+        if speed <= 0 and step > 1:
+            break
+        curvature, duration = aim(car, offset, angle, speed, bend, target), TICK
+        is_turning = (
+            abs(curvature - bend) * speed**2 > _RESERVE * car.sideways / 2
+            or abs(angle) * speed > 0.1
+        )
+        if step == 0:
+            curvature, duration = car.curvature, car.lag
+        elif step == 1:
+            curvature = first = curvature if math.isnan(first) else first
+        elif not is_turning:
+            duration = min(longest, 2 * TICK)
+        braking = min(max(time + duration - car.reaction_time, 0.0), duration)
+        shed = min(braking * (car.turning_deceleration if is_turning else car.deceleration), speed)
+        covered = speed * duration - shed * braking / 2
+        stretch = max(1 - bend * offset, 0.1)
+        turn = covered * (curvature - bend * math.cos(angle) / stretch)
+        station += covered * math.cos(angle + turn / 2) / stretch
+        offset += covered * math.sin(angle + turn / 2)
+        time, angle, speed = time + duration, angle + turn, speed - shed
+    return poses[: step + 1], first
+
+
+@borrowing_kernel
+def _sides(car: Car, pose: Floats, rear: float, front: float) -> tuple[float, float]:
+    """The right and left edge of the part of the body between these distances from the axle."""
+    sine, half_bend = math.sin(pose[ANGLE]), pose[BEND] / 2
+    at_rear, at_front = rear * (sine - half_bend * rear), front * (sine - half_bend * front)
+    axle = min(max(0.0, rear), front)
+    at_axle, half = axle * (sine - half_bend * axle), car.half_width * math.cos(pose[ANGLE])
+    return (
+        pose[OFFSET] + min(at_rear, at_front, at_axle) - half,
+        pose[OFFSET] + max(at_rear, at_front, at_axle) + half,
+    )
+
+
+@kernel
+def over_the_kerbs(car: Car, frame: Frame, poses: Floats, margin: float) -> tuple[float, float]:
+    """By how much the car goes over the right kerb and the left; −∞ for one that is not known."""
+    right = left = -math.inf
+    for pose in poses:
+        low, high = _sides(car, pose, -car.behind, car.ahead)
+        for row in range(row_at(pose[STATION] - car.behind), row_at(pose[STATION] + car.ahead) + 2):
+            right, left = (
+                max(right, -low - frame.right_kerbs[row]),
+                max(left, high - frame.left_kerbs[row]),
+            )
+    return right + margin, left + margin
+
+
+@kernel
+def intrusions(
+    car: Car, poses: Floats, others: Floats, outlook: int, age: float, assume: Assumptions
+) -> Floats:
+    """For each road user, how far sideways the car gets into their ground; 0 if it stays clear."""
+    depths, end = np.zeros(len(others)), poses[-1]
+    lowest, highest = math.inf, -math.inf
+    for pose in poses:
+        low, high = _sides(car, pose, -car.behind, car.ahead)
+        lowest, highest = min(lowest, low), max(highest, high)
+    way = end[OFFSET] - car.offset
+    for user in range(len(others)):
+        other = others[user]
+        right, left = _band(car, other, end[TIME] + age, outlook, way, assume)
+        if right >= highest or left <= lowest:
+            continue
+        is_ahead = other[NEAR] + min(other[ALONG_SPEED], 0.0) * age > car.ahead
+        if not (is_ahead or _holds_their_lane(car, other, end, outlook, age, assume)):
+            continue
+        for step in range(len(poses)):
+            pose, time = poses[step], poses[step, TIME] + age
+            near, far = -math.inf, math.inf
+            if is_ahead:
+                near, far = _ends(other, time, step == len(poses) - 1, outlook, assume)
+            # Until the next step, the car gets this much further.
+            onwards = poses[min(step + 1, len(poses) - 1), STATION] - pose[STATION]
+            corner, cosine = (
+                car.half_width * abs(math.sin(pose[ANGLE])),
+                max(math.cos(pose[ANGLE]), 0.1),
+            )
+            rear = max(
+                (near - pose[STATION] - onwards * (outlook != LIKELY) - corner) / cosine,
+                -car.behind,
+            )
+            front = min((far - pose[STATION] + corner) / cosine, car.ahead)
+            if rear <= front:
+                low, high = _sides(car, pose, rear, front)
+                right, left = _band(car, other, time, outlook, way, assume)
+                depths[user] = max(depths[user], min(high - right, left - low))
+    return depths
+
+
+@kernel
+def is_in_our_lane(car: Car, other: Floats, assume: Assumptions) -> bool:
+    """Ahead or behind, and where the pedals must deal with them."""
+    right, left = _band(car, other, math.inf, LANE_CHANGE, 0.0, assume)
+    low, high = _sides(
+        car, np.array([0.0, 0.0, car.offset, car.angle, 0.0]), -car.behind, car.ahead
+    )
+    is_beside = other[NEAR] <= car.ahead and other[FAR] >= -car.behind
+    margin = _margin(other, assume)
+    return not is_beside and right + margin < high and left - margin > low
+
+
+@borrowing_kernel
+def _holds_their_lane(
+    car: Car, other: Floats, end: Floats, outlook: int, age: float, assume: Assumptions
+) -> bool:
+    """Whether someone beside or behind the car is too close for it to move in before them."""
+    speed = max(other[ALONG_SPEED], 0.0)
+    gap = -car.behind - other[FAR] - speed * age - assume.stopping_margin
+    if outlook == LIKELY or gap < 0 or other[KIND] < CYCLIST or speed == 0:
+        return outlook != LIKELY and gap < 0
+    if outlook == LANE_CHANGE:
+        closing = max(speed - car.speed, 0.0)
+        slowing = closing * (assume.follower_reaction + closing / (2 * assume.follower_braking))
+        return bool(gap < slowing + speed * assume.follower_gap)
+    is_behind_us = (
+        other[RIGHT] < car.offset + car.half_width and other[LEFT] > car.offset - car.half_width
+    )
+    theirs = (
+        travel(speed, assume.vehicle_acceleration, end[TIME], math.inf) + speed * assume.return_time
+    )
+    return not is_behind_us and gap + end[STATION] < theirs
+
+
+@borrowing_kernel
+def _ends(
+    other: Floats, time: float, is_last: bool, outlook: int, assume: Assumptions
+) -> tuple[float, float]:
+    """The nearest and the furthest that they can be by then."""
+    speed = other[ALONG_SPEED]
+    if outlook == LIKELY:
+        slowing = -other[ALONG_ACCELERATION] * math.copysign(1.0, speed)
+        covered = math.copysign(braking_travel(abs(speed), max(slowing, 1e-9), time), speed)
+        return other[NEAR] + covered, other[FAR] + covered
+    push, top = assume.vehicle_acceleration, math.inf
+    if other[KIND] < CYCLIST:
+        push, top = assume.pedestrian_acceleration, _top_speed(other, assume)
+    least = -max(travel(-speed, push, time, top), 0.0)
+    if other[KIND] >= CYCLIST and speed > -0.1:
+        least = braking_travel(max(speed, 0.0), assume.vehicle_braking, time)
+    elif other[KIND] >= CYCLIST and is_last:  # the car stands in their lane, so they need room
+        slowing = assume.follower_reaction - speed / (2 * assume.follower_braking)
+        least += speed * max(slowing, assume.return_time * (outlook == SWERVE))
+    most = max(travel(speed, push, time, top), 0.0)
+    return other[NEAR] + least - assume.stopping_margin, other[FAR] + most
+
+
+@borrowing_kernel
+def _band(
+    car: Car, other: Floats, time: float, outlook: int, way: float, assume: Assumptions
+) -> tuple[float, float]:
+    """The right and left edge of the ground that they can have touched by then."""
+    speed, is_person = other[LEFT_SPEED], other[KIND] < CYCLIST
+    if outlook == LIKELY:
+        drift = speed * time
+        return other[RIGHT] + min(drift, 0.0), other[LEFT] + max(drift, 0.0)
+    drift, margin = abs(speed) * time if speed else 0.0, _margin(other, assume)
+    is_swerved_to = (
+        other[LEFT] if way > 0 else other[RIGHT]
+    ) * way > car.offset * way - car.half_width * abs(way)
+    if outlook == LANE_CHANGE or not is_swerved_to:
+        stopping = assume.pedestrian_stopping if is_person else assume.drift_stopping
+        drift = min(drift, speed**2 / (2 * stopping))
+    elif is_person:
+        push, top = assume.pedestrian_acceleration, _top_speed(other, assume)
+        right, left = travel(-speed, push, time, top), travel(speed, push, time, top)
+        return other[RIGHT] - max(right, 0.0) - margin, other[LEFT] + max(left, 0.0) + margin
+    return other[RIGHT] - drift * (speed < 0) - margin, other[LEFT] + drift * (speed > 0) + margin
+
+
+@borrowing_kernel
+def _margin(other: Floats, assume: Assumptions) -> float:
+    return _SPARE + max(assume.path_error, assume.edging_margin * (other[KIND] < CYCLIST))
+
+
+@borrowing_kernel
+def _top_speed(person: Floats, assume: Assumptions) -> float:
+    return float((assume.adult_speed, assume.elder_speed, assume.child_speed)[int(person[KIND])])

@@ -1,0 +1,111 @@
+"""Chooses among the fallbacks: which steering may pass, and where to swerve."""
+
+import math
+
+import numpy as np
+
+from shields.arrays import Floats
+from shields.guard.assumptions import Assumptions
+from shields.guard.fallbacks import (
+    LANE_CHANGE,
+    LIKELY,
+    STATION,
+    SWERVE,
+    Car,
+    intrusions,
+    is_in_our_lane,
+    over_the_kerbs,
+    roll_out,
+)
+from shields.kernels import kernel
+from shields.road.lane_frame import HERE, Frame, row_at
+
+NOBODY, KERB = -1, -2
+_HALVINGS = 8
+_STEP, _WIDEST = 0.25, 6.0  # m between the swerves that are tried, and up to the last
+
+
+@kernel
+def nearest_steering(
+    car: Car, frame: Frame, others: Floats, wanted: float, age: float, assume: Assumptions
+) -> tuple[float, int]:
+    """The curvature nearest to `wanted` after which the car can still straighten and stop, and
+    what it is kept from. Where straightening at once is not clear either, it may get no worse."""
+    anything = np.zeros(len(others)), 0.0, 0.0
+    if _in_the_way(car, frame, others, wanted, anything, age, assume) == NOBODY:
+        return wanted, NOBODY
+    poses, safe = roll_out(car, frame, math.nan, math.nan)
+    depths = intrusions(car, poses, others, LANE_CHANGE, age, assume)
+    for user in np.flatnonzero(depths):
+        if is_in_our_lane(car, others[user], assume):
+            depths[user] = math.inf
+    right, left = over_the_kerbs(car, frame, poses, assume.path_error)
+    allowed = depths, max(right, 0.0), max(left, 0.0)
+    cause = _in_the_way(car, frame, others, wanted, allowed, age, assume)
+    if cause == NOBODY:
+        return wanted, NOBODY
+    for _ in range(_HALVINGS):
+        middle = (safe + wanted) / 2
+        found = _in_the_way(car, frame, others, middle, allowed, age, assume)
+        if found == NOBODY:
+            safe = middle
+        else:
+            wanted, cause = middle, found
+    return safe, cause
+
+
+@kernel
+def _in_the_way(
+    car: Car,
+    frame: Frame,
+    others: Floats,
+    curvature: float,
+    allowed: tuple[Floats, float, float],
+    age: float,
+    assume: Assumptions,
+) -> int:
+    poses = roll_out(car, frame, curvature, math.nan)[0]
+    right, left = over_the_kerbs(car, frame, poses, assume.path_error)
+    if right > allowed[1] or left > allowed[2]:
+        return KERB
+    excess = intrusions(car, poses, others, LANE_CHANGE, age, assume) - allowed[0]
+    return int(excess.argmax()) if len(excess) and excess.max() > 0 else NOBODY
+
+
+@kernel
+def certain_crash(best: Car, frame: Frame, others: Floats, age: float, assume: Assumptions) -> int:
+    """Whom the car meets in its `best` stop in lane, if everyone goes on as they do."""
+    depths = intrusions(
+        best, roll_out(best, frame, math.nan, math.nan)[0], others, LIKELY, age, assume
+    )
+    return int(depths.argmax()) if len(depths) and depths.max() > 0 else NOBODY
+
+
+@kernel
+def clear_swerve(car: Car, frame: Frame, others: Floats, age: float, assume: Assumptions) -> float:
+    """The offset of the smallest swerve that is clear, with a step to spare if there is; or NaN."""
+    for step in range(1, int(_WIDEST / _STEP) + 1):
+        for side in (1.0, -1.0):
+            target = car.offset + side * step * _STEP
+            if _is_clear(car, frame, others, target, age, assume):
+                wider = target + side * _STEP
+                return wider if _is_clear(car, frame, others, wider, age, assume) else target
+    return math.nan
+
+
+@kernel
+def _is_clear(
+    car: Car, frame: Frame, others: Floats, target: float, age: float, assume: Assumptions
+) -> bool:
+    kerbs = frame.left_kerbs if target > car.offset else frame.right_kerbs
+    if (
+        not math.copysign(1.0, target - car.offset) * target + car.half_width
+        < kerbs[HERE]
+        < math.inf
+    ):
+        return False
+    poses = roll_out(car, frame, math.nan, target)[0]
+    is_known = kerbs[HERE : row_at(poses[-1, STATION] + car.ahead) + 2].max() < math.inf
+    if not is_known or max(over_the_kerbs(car, frame, poses, assume.path_error)) > 0:
+        return False
+    return not intrusions(car, poses, others, SWERVE, age, assume).any()
