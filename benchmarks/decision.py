@@ -4,6 +4,7 @@ Everyone is within the shield's range, on a bend. A random scene plays for two s
 `seconds` is the median for a hundred; the baseline of `ratio` decides for each of them in turn.
 `rss_one_over_hundred` is ad-rss's time for one pedestrian over ours for a hundred. These are for
 the pedestrian shield alone; `mixed` is the whole default shield among a hundred of all kinds.
+`steering_over_mixed` is for `shield+steer` there, with a driver who steers sharply for the kerb.
 """
 
 import cmath
@@ -18,7 +19,7 @@ from timing import options, require, show
 from fmu_abstraction import reference_model
 from scenarios import SafetyLayers
 from scenarios.suites.street.stage import SIZES
-from shields import ROAD_USER_KINDS, Observation, Pedestrians, RoadUsers, WeakBrakesWarning
+from shields import ROAD_USER_KINDS, Observation, Pedestrians, Road, RoadUsers, WeakBrakesWarning
 from shields.baselines.rss import RssLayer
 from shields.pedestrian import PedestrianShield, cached_tables
 
@@ -105,6 +106,10 @@ def main():
     traffic = [tick for _ in range(SCENES) for tick in mixed(scene(random, 100), random)]
     warnings.simplefilter("ignore", WeakBrakesWarning)  # these scenes play on, whatever the pedal
     among_all = [taken for _ in range(chosen.runs) for taken in times(street, traffic)]
+    steering = SafetyLayers(car).make("shield+steer", car.body)
+    swerving = [
+        replace(seen, may_leave_path=True, curvature=0.1, road=Road(5, 2)) for seen in traffic
+    ]
     results = {
         "seconds": np.median(hundred),
         "ratio": np.median(in_turn) / np.median(hundred),
@@ -113,6 +118,7 @@ def main():
         "rss_one_over_hundred": rss / np.median(hundred),
         "mixed_seconds_100": np.median(among_all),
         "rss_one_over_mixed": rss / np.median(among_all),
+        "steering_over_mixed": np.median(times(steering, swerving)) / np.median(among_all),
         "median_seconds_1": np.median(one),
         "p99_seconds_1": np.percentile(one, 99),
         "median_seconds_100": np.median(hundred),

@@ -21,6 +21,7 @@ from scenarios.formats.route import SPACING
 from scenarios.suites.street import ORDINARY, steering, street
 from scenarios.suites.street.stage import LANE
 from shields.baselines.yardsticks import Unprotected
+from shields.layer import TICK
 
 KERBS = -LANE / 2, 1.5 * LANE
 
@@ -71,7 +72,10 @@ def off_the_road(trace):
     """How far a corner gets over a kerb."""
     half, index, most = complex(trace.body.length, trace.body.width) / 2, 0, -math.inf
     for x, y, heading in zip(trace["x"], trace["y"], trace["heading"], strict=True):
-        index = trace.route.locate(x, y, index)[0]
+        index, _, left = trace.route.locate(x, y, index)
+        swing = half.real * abs(math.sin(heading - trace.route.courses[index])) + half.imag + 0.2
+        if KERBS[0] + swing < left < KERBS[1] - swing:
+            continue
         for corner in (half, -half, half.conjugate(), -half.conjugate()):
             place = complex(x, y) + corner * np.exp(1j * heading)
             left = trace.route.locate(place.real, place.imag, max(index - 40, 0))[2]
@@ -136,16 +140,17 @@ def severity(trace):
 
 
 def is_side_swipe(trace, hit):
-    """They were beside the car, or less than a second behind it, when it came into their way."""
+    """They were beside the car, or within half a second of it, when it came into their way."""
     if hit.name not in trace.car_names:
-        return not hit.ran_into and hit.cause != "at rest"
-    other = trace.cars[: round(hit.time / 0.05) + 1, trace.car_names.index(hit.name)]
-    ours = (trace["x"] + 1j * trace["y"])[: len(other)]
-    local = (ours - other[:, 0] - 1j * other[:, 1]) * np.exp(-1j * other[:, 4])
-    is_clear = np.abs(local.imag) > (other[:, 6] + trace.body.width) / 2
-    last = np.flatnonzero(is_clear).max(initial=0)
-    gap = local.real[last] - (other[last, 5] + trace.body.length) / 2
-    return bool(is_clear.any() and gap < 0.5 * np.hypot(*other[last, 2:4]))
+        return hit.cause != "at rest"
+    other, route = trace.cars[:, trace.car_names.index(hit.name)], trace.route
+    for tick in range(round(hit.time / TICK), -1, -1):
+        _, along, left = route.locate(trace["x"][tick], trace["y"][tick], 0)
+        _, theirs, beside = route.locate(*other[tick, :2], 0)
+        if abs(left - beside) > (other[tick, 6] + trace.body.width) / 2:
+            gap = abs(along - theirs) - (other[tick, 5] + trace.body.length) / 2
+            return bool(gap < 0.5 * np.hypot(*other[tick, 2:4]))
+    return False
 
 
 def main():

@@ -37,8 +37,8 @@ ScenarioName = Annotated[
     str,
     typer.Argument(
         metavar="SCENARIO",
-        help="valet, street, street-ordinary, street-dangerous, crossing, crosswalk, ncap, "
-        "r157, city, a .sumocfg file, a TOML or .xosc file, or a folder of either.",
+        help="valet, street, street-ordinary, street-dangerous, swerves, crossing, crosswalk, "
+        "ncap, r157, city, a .sumocfg file, a TOML or .xosc file, or a folder of either.",
     ),
 ]
 Safety = Annotated[str, typer.Option(help=f"One of {LAYERS}.")]

@@ -48,9 +48,13 @@ class Controls:
     def allowed(self, control: Any, decision: Decision, speed: float) -> Any:
         """A new control of the same kind."""
         steer = control.steer if math.isfinite(control.steer) else 0.0
-        if isinstance(control, self._carla.VehicleAckermannControl):
+        is_ackermann = isinstance(control, self._carla.VehicleAckermannControl)
+        if decision.curvature is not None:
+            wheels = math.atan(decision.curvature * self._car.wheelbase)
+            steer = -wheels if is_ackermann else self._car.steer(wheels, speed)
+        if is_ackermann:
             motion = control.speed, control.acceleration, control.jerk
-            if decision.intervened:
+            if decision.pedal != decision.requested_pedal:
                 rate = self._pedal_map.acceleration(decision.pedal, abs(speed))
                 rate = -_EMERGENCY if decision.pedal == FULL_BRAKE else rate
                 aim = min(max(abs(speed) + rate * _SETTLING_TIME, 0.0), abs(control.speed))

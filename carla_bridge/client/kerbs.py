@@ -4,13 +4,30 @@ import math
 from typing import Any
 
 NO_KERBS = (math.inf, math.inf)
+_CARRIAGEWAY = (
+    "Driving",
+    "Bidirectional",
+    "Shoulder",
+    "Parking",
+    "Stop",
+    "Biking",
+    "Entry",
+    "Exit",
+    "OnRamp",
+    "OffRamp",
+)
 
 
 class Kerbs:
-    """It measures each lane of each section once, where it first meets it."""
+    """It measures each lane of each section once, where it first meets it.
 
-    def __init__(self, carla: Any, road_map: Any) -> None:
+    `for_steering`, a kerb is wherever the carriageway ends: at a median or a verge as well.
+    """
+
+    def __init__(self, carla: Any, road_map: Any, for_steering: bool = False) -> None:
         self._map, self._pavement = road_map, carla.LaneType.Sidewalk
+        self.for_steering = for_steering
+        self._carriageway = [getattr(carla.LaneType, name) for name in _CARRIAGEWAY]
         self._known: dict[tuple[int, int, int], tuple[float, float]] = {}
 
     def at(self, waypoint: Any) -> tuple[float, float]:
@@ -27,7 +44,8 @@ class Kerbs:
         while True:
             lane += step if lane + step else 2 * step
             if (beside := self._map.get_waypoint_xodr(waypoint.road_id, lane, waypoint.s)) is None:
-                return math.inf
-            if beside.lane_type == self._pavement:
+                return float(distance) if self.for_steering else math.inf
+            is_off = self.for_steering and beside.lane_type not in self._carriageway
+            if is_off or beside.lane_type == self._pavement:
                 return float(distance)
             distance += beside.lane_width

@@ -19,6 +19,7 @@ from shields.road_users import CAR, VX, VY
 _SAME_LEVEL, _STEEPEST_CHANGE = 2.5, 0.06  # m of height, and more per m from the known road
 _STANDING = 0.5  # m/s
 _PASSING = 1.0  # m from a goal
+_PARTING = 0.1  # rad
 _NEXT_POINTS = 12  # of a lane, some 25 m
 
 
@@ -27,6 +28,7 @@ class Surroundings:
 
     def __init__(self, carla: Any, road_map: Any, kerbs: Kerbs, lines: Vectors) -> None:
         self._lanes, self._right_of_way = LaneFollower(carla, road_map, kerbs), RightOfWay(lines)
+        self._steers = kerbs.for_steering
         self._path: Floats = np.empty((0, 5))
         self.goals: list[complex] = []
         """Places that the driver is known to be heading for. They rule out other branches."""
@@ -49,7 +51,11 @@ class Surroundings:
             if path is not None and len(path) > 1:
                 self._path = _from_the_car(car, path, self._path)
                 lanes = [self._path]
-            elif len(users.cars.names) or np.any(abs(_offsets(car, users.states)) < 2 * reach + 30):
+            elif (
+                self._steers
+                or len(users.cars.names)
+                or np.any(abs(_offsets(car, users.states)) < 2 * reach + 30)
+            ):
                 lanes = _still_open(_towards(self._lanes.ahead(reach), self.goals), car, curvature)
         self.likeliest = lanes[0] if lanes else None
 
@@ -84,6 +90,17 @@ class Surroundings:
             others = users.select(~(is_moving & (users.kinds >= CAR)))
             views[1:] = [view.with_road_users(others) for view in views[1:]]
         return views or [on_the_arc]
+
+
+def part_within(views: list[Observation], distance: float) -> bool:
+    """Whether their paths head different ways before the car has gone so far."""
+    courses = []
+    for path in (view.path for view in views if view.path is not None):
+        legs = np.diff(path @ (1, 1j))
+        courses.append(
+            legs[min(int(np.searchsorted(np.abs(legs).cumsum(), distance)), len(legs) - 1)]
+        )
+    return any(abs(np.angle(course / courses[0])) > _PARTING for course in courses[1:])
 
 
 def _from_the_car(car: CarState, path: Floats, earlier: Floats) -> Floats:

@@ -19,10 +19,11 @@ from carla_bridge.client.kerbs import Kerbs
 from carla_bridge.client.plans import PlanReader
 from carla_bridge.client.scenery import read_scenery
 from carla_bridge.client.signs import give_way_lines
-from carla_bridge.client.surroundings import Surroundings
+from carla_bridge.client.surroundings import Surroundings, part_within
 from shields.arrays import Floats
 from shields.car_model import CarModel
-from shields.driving.assembly import LayerFactory, check_layer_names
+from shields.driving.assembly import STEERING, LayerFactory, check_layer_names
+from shields.driving.steering_shield import SteeringShield
 from shields.errors import InputError, SimulationError
 from shields.guard.assumptions import Assumptions
 from shields.guard.braking import braking_bound
@@ -58,7 +59,7 @@ class VehicleShield:
 
     `car` is a car model from `roadshield calibrate`, and `shield` a file from `roadshield build`.
     `safety` names another layer, as `--safety` does. `delay` holds back what it sees of the others.
-    `assumptions` are those of the guard's promise.
+    `assumptions` are those of the guard's promise. With `steering`, it is `shield+steer`.
     `risk_budget` caps the risk that the driver may add in each encounter.
     With `draw`, each decision is drawn in the world. It never ticks, and changes no settings.
     """
@@ -76,11 +77,15 @@ class VehicleShield:
         delay: float = 0.0,
         draw: bool = False,
         assumptions: Assumptions | None = None,
+        steering: bool = False,
     ) -> None:
         self._carla, self._world, self._draws = import_carla(), world, draw
         if not isinstance(world, self._carla.World) or not isinstance(vehicle, self._carla.Vehicle):
             raise InputError(f"expected a carla.World and a carla.Vehicle, got {world}, {vehicle}")
         check_layer_names([safety])
+        if steering and safety not in ("shield", STEERING):
+            raise InputError(f"steering: only the shield steers, not '{safety}'")
+        safety = STEERING if steering else safety
         model = car if car is None or isinstance(car, CarModel) else CarModel.load(car)
         layers = LayerFactory(
             model or (lambda: CarModel.load(DEFAULT_CAR)),
@@ -96,7 +101,7 @@ class VehicleShield:
             self._map = world.get_map()
         self._scenery, self._kerbs = (
             read_scenery(self._carla, world, self._map),
-            Kerbs(self._carla, self._map),
+            Kerbs(self._carla, self._map, for_steering=safety == STEERING),
         )
         self._lines = give_way_lines(self._map)
         self._make: Callable[[CarBody], SafetyLayer] = partial(layers.make, safety)
@@ -108,7 +113,11 @@ class VehicleShield:
         Tracker().track(0.0, RoadUsers())
         steering_misfit(np.eye(2), (0.0, 0.0, 0.0), 0.0, 0.0)
         someone = Pedestrians(["someone"], np.zeros(1, np.int64), np.array([[4.0, 0, 0, 0]]))
-        self._make(self._car.body).decide(Observation(0.0, 0.0, 0.0, 3.0, 0.0, someone), 0.0)
+        ahead = Observation(
+            0.0, 0.0, 0.0, 9.0, 0.0, someone, np.array([[0.0, 0], [99, 0]]), may_leave_path=True
+        )
+        for seen in (replace(ahead, speed=3.0, path=None), ahead):
+            self._make(self._car.body).decide(seen, 0.0)
 
     def _begin(self, vehicle: Any) -> None:
         """All that is the vehicle's own. A fleet shares the rest."""
@@ -184,7 +193,10 @@ class VehicleShield:
         if overruling := [decision for decision in decisions if decision.reason]:
             chosen = min(overruling, key=lambda decision: decision.pedal)
             can_wait = all(each.can_wait for each in overruling)
-            decision = replace(chosen, requested_pedal=requested, can_wait=can_wait)
+            curvature = next((d.curvature for d in overruling if d.curvature is not None), None)
+            decision = replace(
+                chosen, requested_pedal=requested, can_wait=can_wait, curvature=curvature
+            )
         else:
             chosen = max(decisions, key=lambda decision: decision.requested_risk or 0.0)
             decision = replace(chosen, pedal=requested, requested_pedal=requested)
@@ -241,9 +253,18 @@ class VehicleShield:
         views = self._surroundings[way].observe(
             car, curvature, reach, held[0], path if way > 0 else None
         )
+        layer = self._layers[way]
+        steers = isinstance(layer, SteeringShield) and way > 0
+        if isinstance(layer, SteeringShield) and not layer.is_steering:
+            # It cannot steer by a lane until it knows which one the driver takes.
+            steers &= not part_within(views, reach / 2)
         # Other layers keep one plan, so they are shown only the likeliest path.
-        for view in views if self._safety in ("shield", "random-walk") else views[:1]:
+        for view in views if self._safety in ("shield", STEERING, "random-walk") else views[:1]:
             seen = replace(
                 view, acceleration=way * self._acceleration, age=held[1], time=self._time
             )
-            yield self._layers[way].decide(seen, pedal)
+            deciding = layer.pedals if isinstance(layer, SteeringShield) and not steers else layer
+            yield (decision := deciding.decide(seen, pedal))
+            if steers and (decision.curvature is not None or not part_within(views, reach)):
+                return
+            steers = False

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 _USUAL_LAYERS = ("none", "aeb", "shield", "shield+aeb", "random-walk")
 _STREETS = ("street", "street-ordinary", "street-dangerous", "city")
 _STREET_LAYERS = ("none", "aeb", "graded-aeb", "shield")
-_R157_LAYERS = ("careful", "fsm", "shield")
+_OWN_LAYERS = {"r157": ("careful", "fsm", "shield"), "swerves": ("shield", "shield+steer")}
 _DEMO_STREET = (34, 10)  # two scenes of each kind, from a cut-in on
 _DEFAULT_EPISODES, _SHOWN_FAILURES = 20, 3
 _REPORT_FILES = ("report.html", "results.json", "episodes.csv")
@@ -176,7 +176,7 @@ def _compare(
     usual: tuple[str, ...] = (
         _STREET_LAYERS if is_street or is_openscenario(scenario) else _USUAL_LAYERS
     )
-    usual = _R157_LAYERS if scenario == "r157" else usual
+    usual = _OWN_LAYERS.get(scenario, usual)
     names = safety or [*usual, *extra]
     files = [output / name for name in _REPORT_FILES] if output else []
     check_outputs([*files, junit], [Path(scenario), options.car, options.shield])

@@ -1,5 +1,7 @@
 """Any scenario on any simulator, as a Gymnasium environment."""
 
+import cmath
+import math
 import os
 from collections.abc import Callable
 from dataclasses import replace
@@ -28,6 +30,7 @@ __all__ = ["PEDALS", "DrivingEnv", "features"]
 _NEAREST, _RANGE = 4, 60.0
 _NOBODY = (_RANGE, _RANGE, 0.0, 0.0)
 _COLLISION_COST = 100.0
+_FULL_LOCK = 0.6  # rad
 _SEEDS = 2**31
 
 
@@ -55,6 +58,9 @@ def features(observation: Observation, body: CarBody | None = None) -> Floats32:
 class DrivingEnv(gymnasium.Env[Floats32, np.int64]):
     """An action is one of `PEDALS`, held for `ticks` of 0.05 s; the route steers.
 
+    With `steering`, an action is instead a pedal and a steering, each from −1 to 1, where 1 is
+    0.6 rad to the left. The features then end with the car's offset from the route and its angle.
+
     The reward is the progress in metres, less twice what is above the cruise speed's. A collision
     costs 100 and ends the episode. It closes its simulator, by default the headless one.
     """
@@ -65,6 +71,7 @@ class DrivingEnv(gymnasium.Env[Floats32, np.int64]):
         simulator: Simulator | None = None,
         *,
         ticks: int = 5,
+        steering: bool = False,
     ) -> None:
         if ticks < 1:
             raise InputError(f"ticks: expected 1 or more, got {ticks}")
@@ -77,7 +84,10 @@ class DrivingEnv(gymnasium.Env[Floats32, np.int64]):
         )
         self.simulator, self._ticks = simulator or HeadlessSimulator(), ticks
         self.action_space = gymnasium.spaces.Discrete(len(PEDALS))
-        self.observation_space = gymnasium.spaces.Box(-_RANGE, _RANGE, (2 + 4 * _NEAREST,))
+        if steering:
+            self.action_space = gymnasium.spaces.Box(-1, 1, (2,))  # type: ignore[assignment]
+        self._steers, count = steering, 2 + 4 * _NEAREST + 2 * steering
+        self.observation_space = gymnasium.spaces.Box(-_RANGE, _RANGE, (count,))
         self.layer: SafetyLayer = Unprotected()
         self._episode: Episode | None = None
 
@@ -99,18 +109,16 @@ class DrivingEnv(gymnasium.Env[Floats32, np.int64]):
             raise InputError(f"{scenario.name}: this environment needs a scenario with a route")
         self._episode = Episode(scenario, self.simulator)
         self._cruise_speed = scenario.ego.cruise_speed
-        return features(self.seen, self.simulator.body), {"scenario_seed": chosen}
+        return self._features(), {"scenario_seed": chosen}
 
-    def step(self, action: np.int64 | int) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         episode = self._episode
         if not episode or not episode.ticks_left:
             raise gymnasium.error.ResetNeeded("call reset first")
-        if not self.action_space.contains(action):
-            raise InputError(f"action: expected 0 to {len(PEDALS) - 1}, got {action!r}")
+        wish = self._wish(action)
         before, ticks = episode.progress, min(self._ticks, episode.ticks_left)
         decisions = [
-            episode.advance(episode.suggestion._replace(pedal=PEDALS[action]), self.layer)
-            for _ in range(ticks)
+            episode.advance(episode.suggestion._replace(**wish), self.layer) for _ in range(ticks)
         ]
         progress, has_collided = episode.progress - before, _has_collided(episode, ticks)
         speeding = max(progress - self._cruise_speed * ticks * TICK, 0.0)
@@ -120,7 +128,33 @@ class DrivingEnv(gymnasium.Env[Floats32, np.int64]):
             "intervened": any(decision.intervened for decision in decisions),
             "applied_pedal": float(np.mean([decision.pedal for decision in decisions])),
         }
-        return features(self.seen, episode.body), reward, has_collided, not episode.ticks_left, info
+        return self._features(), reward, has_collided, not episode.ticks_left, info
+
+    def _wish(self, action: Any) -> dict[str, Any]:
+        if not self._steers:
+            if not self.action_space.contains(action):
+                raise InputError(f"action: expected 0 to {len(PEDALS) - 1}, got {action!r}")
+            return {"pedal": PEDALS[action]}
+        if np.shape(action) != (2,) or not np.all(np.abs(action) <= 1):
+            raise InputError(
+                f"action: expected a pedal and a steering from -1 to 1, got {action!r}"
+            )
+        return {
+            "pedal": float(action[0]),
+            "steering": _FULL_LOCK * float(action[1]),
+            "on_route": False,
+        }
+
+    def _features(self) -> Floats32:
+        seen, found = self.seen, features(self.seen, self.simulator.body)
+        if not self._steers:
+            return found
+        assert seen.path is not None
+        start, onwards = (seen.path[:2] @ (1, 1j)).tolist()
+        course = cmath.phase(onwards - start)
+        left = ((complex(seen.x, seen.y) - start) * cmath.rect(1, -course)).imag
+        pose = np.array([left, math.remainder(seen.heading - course, math.tau)], np.float32)
+        return np.concatenate([found, pose.clip(-_RANGE, _RANGE)])
 
     def close(self) -> None:
         self.simulator.close()

@@ -17,7 +17,7 @@ _Env = gymnasium.Env[Floats32, np.int64]
 class PostShieldWrapper(
     gymnasium.Wrapper[Floats32, np.int64, Floats32, np.int64], gymnasium.utils.RecordConstructorArgs
 ):
-    """Any safety layer corrects the pedal at every tick; `info["intervened"]` tells of it."""
+    """Any safety layer corrects the action at every tick; `info["intervened"]` tells of it."""
 
     def __init__(
         self, env: _Env, safety: str = "shield", *, layers: SafetyLayers | None = None
@@ -50,6 +50,10 @@ class PreShieldWrapper(PostShieldWrapper):
     ) -> None:
         if model_of(safety) != safety:
             raise InputError(f"a pre-shield: expected 'shield' or 'random-walk', got '{safety}'")
+        if not isinstance(env.action_space, gymnasium.spaces.Discrete):
+            raise InputError(
+                "a pre-shield masks pedals, so it needs an environment with no steering"
+            )
         super().__init__(env, safety, layers=layers)
 
     def _renew(self) -> None:

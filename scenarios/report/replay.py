@@ -51,6 +51,14 @@ def _run(layer: str, trace: Trace) -> dict[str, Any]:
         "radius": PEDESTRIAN_RADIUS,
         "route": _rounded(trace.route.points[::route_stride]),
         **{column: _rounded(trace[column][::stride]) for column in _CURVES},
+        **{
+            name: _rounded(np.degrees(np.asarray(angles)[::stride]))
+            for name, angles in (
+                ("requested_steering", trace.requested_steering),
+                ("applied_steering", trace["steering"]),
+            )
+            if any(decision.curvature is not None for decision in trace.decisions)
+        },
         "kerbs": _kerbs(trace, route_stride),
         "streets": [
             (kind, width, points.round(2).tolist()) for kind, width, points in trace.streets

@@ -17,7 +17,7 @@ from scenarios.formats.trip import Trip
 from scenarios.suites import r157
 from scenarios.suites.junctions import crossing, crosswalk
 from scenarios.suites.ncap import CASES, ncap
-from scenarios.suites.street import DANGEROUS, ORDINARY, street
+from scenarios.suites.street import DANGEROUS, ORDINARY, SWERVES, street
 from scenarios.suites.valet import valet
 from shields.errors import InputError
 from shields.layer import CarBody
@@ -28,6 +28,7 @@ _DRAWN: dict[str, tuple[str, Callable[[int], Scenario]]] = {
     "street": ("Street", street),
     "street-ordinary": ("Ordinary street scenes", partial(street, scenes=ORDINARY)),
     "street-dangerous": ("Dangerous street scenes", partial(street, scenes=DANGEROUS)),
+    "swerves": ("Dangers that call for a swerve", partial(street, scenes=SWERVES)),
     "crossing": ("Uncontrolled crossing", crossing),
     "crosswalk": ("Crosswalk", crosswalk),
 }

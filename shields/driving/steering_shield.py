@@ -11,7 +11,7 @@ import numpy as np
 from shields.arrays import Floats
 from shields.car_model import CarModel, SteeringBound
 from shields.errors import InputError
-from shields.guard.fallbacks import ANGLE, OFFSET, STATION, Car, roll_out
+from shields.guard.fallbacks import ANGLE, OFFSET, STATION, Car, lagged, roll_out
 from shields.guard.guard import Guard
 from shields.guard.steering_choice import (
     KERB,
@@ -30,11 +30,14 @@ from shields.layer import (
     SafetyLayer,
 )
 from shields.perception.trends import Trends
-from shields.road.lane_frame import HERE, STATIONS, Frame, lay_frame, locate, places_of
+from shields.road.lane_frame import HERE, KIND, STATIONS, Frame, lay_frame, locate, places_of
+from shields.road_users import CYCLIST, OBSTACLE
 from shields.validity import invalid_input
 
 _SWERVING, _STRAIGHTENING = 0.9, 0.5  # of the measured grip
-_MORE_GRIP, _BETTER_BRAKES = 1.25, 1.03  # what the car may have, beyond what was measured
+_MORE_LOCK, _BETTER_BRAKES = 1.5, 1.03  # what the car may have, beyond what was measured
+# A tracker needs a moment to settle. A later swerve is steep, and ends at rest in the other lane.
+_CHOOSING_TIME = 0.25  # s
 _GENTLE = 1.5  # m/s² sideways, on the way back
 _ARRIVED, _PARALLEL, _STANDING = 0.1, 0.1, 0.5  # m; m/s sideways; m/s
 
@@ -55,6 +58,10 @@ class _View(NamedTuple):
     car: Car
     age: float
 
+    @property
+    def firm(self) -> Car:
+        return self.car._replace(sideways=self.car.grip)
+
 
 class SteeringShield:
     """The observation's `curvature` is the driver's steering, and a decision's is the shield's.
@@ -73,7 +80,7 @@ class SteeringShield:
         self._goal: complex | None = None
         """During a swerve: the place beside the car that it aims for."""
         self._avoided: str | None = None
-        self._is_handing_back = False
+        self._since, self._is_handing_back = math.nan, False
         self.guarded: Observation | None = None
         """What the guard of the pedals was last shown."""
 
@@ -90,11 +97,12 @@ class SteeringShield:
         decision = self._goal is not None and self._swerve(seen, view, requested_pedal)
         if not decision:
             decision = self._drive(seen, view, wanted, requested_pedal)
-            if decision.pedal <= FULL_BRAKE and self._begins_a_swerve(seen, view):
+            if decision.pedal > FULL_BRAKE:
+                self._avoided = None
+            elif self._begins_a_swerve(seen, view):
                 decision = self._swerve(seen, view, requested_pedal) or decision
         applied = wanted if decision.curvature is None else decision.curvature
-        settled = -math.expm1(-TICK / max(self._bound.lag, 1e-9))
-        self._curvature = view.car.curvature + settled * (applied - view.car.curvature)
+        self._curvature = lagged(view.car.curvature, applied, TICK, self._bound.lag)
         if decision.curvature is None:
             return decision
         return replace(decision, curvature=applied * (1 + self._bound.understeer * seen.speed**2))
@@ -139,12 +147,9 @@ class SteeringShield:
         return _View(frame, others, car, float(max(seen.age, self._delay)))
 
     def _effect(self, curvature: float, speed: float) -> float:
-        """The most that the steering's arc can come to."""
-        bound = self._bound
-        limit = _MORE_GRIP * min(
-            bound.acceleration / max(speed, 1.0) ** 2, bound.curvature * _MORE_GRIP
-        )
-        return float(min(max(curvature / (1 + bound.understeer * speed**2), -limit), limit))
+        """The arc that the steering gives, while the tyres grip."""
+        lock = _MORE_LOCK * self._bound.curvature
+        return float(min(max(curvature, -lock), lock) / (1 + self._bound.understeer * speed**2))
 
     def _drive(self, seen: Observation, view: _View, wanted: float, pedal: float) -> Decision:
         """A driver who keeps to the path has nothing to be refused."""
@@ -152,12 +157,14 @@ class SteeringShield:
             return self.pedals.decide(seen, pedal)
         frame, others, car, age = view
         eased = self._eased(seen, view, wanted) if self._is_handing_back else wanted
-        curvature, cause = nearest_steering(car, frame, others, eased, age, self._guard.assume[0])
+        curvature, cause = nearest_steering(
+            car, view.firm, frame, others, eased, age, self._guard.assume[0]
+        )
         self._is_handing_back &= eased != wanted or cause != NOBODY
         self.guarded = _along(
             seen,
             view,
-            roll_out(car._replace(speed=max(car.speed, 2.0)), frame, curvature, math.nan)[0],
+            roll_out(car, frame, curvature, math.nan)[0],
             self._bound,
         )
         decision = self.pedals.decide(self.guarded, pedal)
@@ -206,16 +213,25 @@ class SteeringShield:
         )
         if (victim := certain_crash(best, frame, others, age, assume)) == NOBODY:
             return False
-        target = clear_swerve(car._replace(sideways=car.grip), frame, others, age, assume)
+        if self._avoided != seen.road_users.names[victim]:
+            self._avoided, self._since = seen.road_users.names[victim], seen.time
+        if seen.time - self._since > _CHOOSING_TIME:
+            return False
+        target = clear_swerve(view.firm, frame, others, age, assume)
+        if math.isnan(target) and others[victim, KIND] < CYCLIST:
+            # They might step after the car. That is still better than to hit them for certain.
+            others = others.copy()
+            others[victim, KIND] = OBSTACLE
+            target = clear_swerve(view.firm, frame, others, age, assume)
         if math.isnan(target):
             return False
-        self._goal, self._avoided = _beside(frame, target), seen.road_users.names[victim]
+        self._goal = _beside(frame, target)
         return True
 
     def _swerve(self, seen: Observation, view: _View, pedal: float) -> Decision | None:
         """None once the car is straight again."""
         assert self._goal is not None
-        frame, car = view.frame, view.car._replace(sideways=view.car.grip)
+        frame, car = view.frame, view.firm
         target = locate(frame, self._goal)[1]
         has_arrived = (
             abs(target - car.offset) < _ARRIVED and abs(car.angle) * seen.speed < _PARALLEL
@@ -224,6 +240,8 @@ class SteeringShield:
             self._goal, self._is_handing_back = None, True
             return None
         poses, curvature = roll_out(car, frame, math.nan, target)
+        nobody, assume = view.others[:0], self._guard.assume[0]
+        curvature = nearest_steering(car, car, frame, nobody, curvature, 0.0, assume)[0]
         self._goal, self.guarded = _beside(frame, target), _along(seen, view, poses, self._bound)
         reason = f"swerving round {self._avoided}, as it is too late to stop"
         return Decision(

@@ -56,7 +56,9 @@ class Assumptions:
     follower_braking: float = 3.0
     """Only for steering. Someone in a lane that we move into starts to brake so late, and so hard.
     If they come from behind, they must then still have this time gap."""
-    return_time: float = 3.0
+    lane_wander: float = 0.8
+    """How far a moving vehicle may come to the side, without a sign, as we swerve its way."""
+    return_time: float = 5.0
     """Nobody is asked to brake for a swerve. Its lane must stay free until the car could have
     stopped there, and for so much longer."""
 

@@ -33,8 +33,10 @@ TIME, STATION, OFFSET, ANGLE, BEND = range(5)
 LIKELY, LANE_CHANGE, SWERVE = range(3)
 """What the others are taken to do: go on as they do, or the worst that each manoeuvre allows."""
 
-_MOST_STEPS = 400
-_STEEPEST = 0.6  # rad to the path
+_MOST_STEPS = 1000
+_STEEPEST, _STRAIGHT = 0.35, 0.002  # rad to the path
+_MORE_GRIP = 1.5  # times what it can count on, which a driver's steering may find
+_CRAWLING = 1.0  # m/s
 _RESERVE, _DAMPING = 0.7, 2.5
 _SPARE = 0.1  # m, so that the guard along the path does not brake for what passes here
 
@@ -57,7 +59,7 @@ class Car(NamedTuple):
     sideways: float
     """The sideways acceleration that the fallback plans with."""
     grip: float
-    """The most that it can have."""
+    """The most that it can count on."""
     tightest: float
     lag: float
 
@@ -68,7 +70,7 @@ def aim(car: Car, offset: float, angle: float, speed: float, bend: float, target
     square = max(speed, 1.0) ** 2
     most, settling = (
         min(car.sideways / square, car.tightest),
-        max(speed * (2 * TICK + car.lag), 0.3),
+        max(speed * (2 * TICK + car.lag / 2), 0.3),
     )
     wanted = 0.0
     if not math.isnan(target):
@@ -85,36 +87,49 @@ def aim(car: Car, offset: float, angle: float, speed: float, bend: float, target
 @kernel
 def roll_out(car: Car, frame: Frame, first: float, target: float) -> tuple[Floats, float]:
     """The car steers with the curvature `first` for a tick, or if NaN as `aim` says, and then aims
-    for `target` and brakes until it stands. Also gives the curvature of that tick."""
+    for `target` and brakes. Also gives the curvature of that tick.
+
+    Where it only straightens, it may not brake at all, so its line is that for its present speed.
+    If it stands before it is straight, the line goes on, with a time of infinity.
+    """
     poses, time, station, speed = np.empty((_MOST_STEPS, 5)), 0.0, 0.0, car.speed
-    offset, angle = car.offset, car.angle
-    # A long stop on weak brakes is straight for the most part, and takes longer steps there.
-    longest = max(2 * (car.reaction_time + speed / car.turning_deceleration) / _MOST_STEPS, TICK)
+    offset, angle, steered, is_swerve = car.offset, car.angle, car.curvature, not math.isnan(target)
     for step in range(_MOST_STEPS):
         bend = frame.bends[row_at(station)]
         poses[step] = time, station, offset, angle, bend
-        if speed <= 0 and step > 1:
-            break
-        curvature, duration = aim(car, offset, angle, speed, bend, target), TICK
-        is_turning = (
-            abs(curvature - bend) * speed**2 > _RESERVE * car.sideways / 2
-            or abs(angle) * speed > 0.1
+        if speed <= 0 and step > 0:
+            if abs(angle) < _STRAIGHT:
+                break
+            time, target = math.inf, math.nan
+        pace, stretch = (
+            max(speed if is_swerve else car.speed, _CRAWLING),
+            max(1 - bend * offset, 0.1),
         )
+        most = _MORE_GRIP * car.grip / pace**2
+        coming = (min(max(steered, -most), most) - bend / stretch) * pace * car.lag
+        asked = aim(car, offset, angle + coming, pace, bend, target)
         if step == 0:
-            curvature, duration = car.curvature, car.lag
-        elif step == 1:
-            curvature = first = curvature if math.isnan(first) else first
-        elif not is_turning:
-            duration = min(longest, 2 * TICK)
+            asked = first = asked if math.isnan(first) else first
+        is_turning = abs(asked - bend) * speed**2 > car.sideways / 3 or abs(angle) > _STRAIGHT
+        duration = TICK if is_turning or step == 0 else 2 * TICK
+        later = lagged(steered, asked, duration, car.lag)
+        curvature = min(max(asked - (later - steered) * car.lag / duration, -most), most)
         braking = min(max(time + duration - car.reaction_time, 0.0), duration)
         shed = min(braking * (car.turning_deceleration if is_turning else car.deceleration), speed)
         covered = speed * duration - shed * braking / 2
-        stretch = max(1 - bend * offset, 0.1)
+        if not is_swerve or time == math.inf:
+            covered = max(covered, pace * TICK * (time == math.inf))
+            later = lagged(steered, asked, covered / pace, car.lag)
         turn = covered * (curvature - bend * math.cos(angle) / stretch)
         station += covered * math.cos(angle + turn / 2) / stretch
         offset += covered * math.sin(angle + turn / 2)
-        time, angle, speed = time + duration, angle + turn, speed - shed
+        time, angle, speed, steered = time + duration, angle + turn, speed - shed, later
     return poses[: step + 1], first
+
+
+@kernel
+def lagged(curvature: float, asked: float, duration: float, lag: float) -> float:
+    return asked + (curvature - asked) * math.exp(-duration / lag) if lag > 0 else asked
 
 
 @borrowing_kernel
@@ -149,7 +164,8 @@ def intrusions(
     car: Car, poses: Floats, others: Floats, outlook: int, age: float, assume: Assumptions
 ) -> Floats:
     """For each road user, how far sideways the car gets into their ground; 0 if it stays clear."""
-    depths, end = np.zeros(len(others)), poses[-1]
+    stop = int(np.sum(poses[:, TIME] < math.inf)) - 1
+    depths, end = np.zeros(len(others)), poses[stop]
     lowest, highest = math.inf, -math.inf
     for pose in poses:
         low, high = _sides(car, pose, -car.behind, car.ahead)
@@ -163,13 +179,14 @@ def intrusions(
         is_ahead = other[NEAR] + min(other[ALONG_SPEED], 0.0) * age > car.ahead
         if not (is_ahead or _holds_their_lane(car, other, end, outlook, age, assume)):
             continue
-        for step in range(len(poses)):
-            pose, time = poses[step], poses[step, TIME] + age
+        # Those ahead are left to the pedals once the car could have stopped.
+        for step in range(stop + 1 if is_ahead else len(poses)):
+            pose, time = poses[step], min(poses[step, TIME], end[TIME]) + age
             near, far = -math.inf, math.inf
             if is_ahead:
-                near, far = _ends(other, time, step == len(poses) - 1, outlook, assume)
+                near, far = _ends(other, time, step == stop, outlook, assume)
             # Until the next step, the car gets this much further.
-            onwards = poses[min(step + 1, len(poses) - 1), STATION] - pose[STATION]
+            onwards = poses[min(step + 1, stop), STATION] - pose[STATION]
             corner, cosine = (
                 car.half_width * abs(math.sin(pose[ANGLE])),
                 max(math.cos(pose[ANGLE]), 0.1),
@@ -187,15 +204,13 @@ def intrusions(
 
 
 @kernel
-def is_in_our_lane(car: Car, other: Floats, assume: Assumptions) -> bool:
-    """Ahead or behind, and where the pedals must deal with them."""
+def is_in_our_lane(car: Car, end: Floats, other: Floats, assume: Assumptions) -> bool:
+    """Ahead or behind, now and at the `end` of the fallback, so the pedals must deal with them."""
     right, left = _band(car, other, math.inf, LANE_CHANGE, 0.0, assume)
-    low, high = _sides(
-        car, np.array([0.0, 0.0, car.offset, car.angle, 0.0]), -car.behind, car.ahead
-    )
+    reach = car.half_width - _margin(other, assume)
     is_beside = other[NEAR] <= car.ahead and other[FAR] >= -car.behind
-    margin = _margin(other, assume)
-    return not is_beside and right + margin < high and left - margin > low
+    rightmost, leftmost = min(car.offset, end[OFFSET]), max(car.offset, end[OFFSET])
+    return not is_beside and right < rightmost + reach and left > leftmost - reach
 
 
 @borrowing_kernel
@@ -211,13 +226,10 @@ def _holds_their_lane(
         closing = max(speed - car.speed, 0.0)
         slowing = closing * (assume.follower_reaction + closing / (2 * assume.follower_braking))
         return bool(gap < slowing + speed * assume.follower_gap)
-    is_behind_us = (
-        other[RIGHT] < car.offset + car.half_width and other[LEFT] > car.offset - car.half_width
-    )
     theirs = (
         travel(speed, assume.vehicle_acceleration, end[TIME], math.inf) + speed * assume.return_time
     )
-    return not is_behind_us and gap + end[STATION] < theirs
+    return not _overlaps_us(car, other) and gap + end[STATION] < theirs
 
 
 @borrowing_kernel
@@ -256,14 +268,29 @@ def _band(
     is_swerved_to = (
         other[LEFT] if way > 0 else other[RIGHT]
     ) * way > car.offset * way - car.half_width * abs(way)
+    is_third_party = outlook == SWERVE and is_swerved_to and not _overlaps_us(car, other)
     if outlook == LANE_CHANGE or not is_swerved_to:
         stopping = assume.pedestrian_stopping if is_person else assume.drift_stopping
         drift = min(drift, speed**2 / (2 * stopping))
-    elif is_person:
+    elif is_third_party and abs(other[ALONG_SPEED]) > _CRAWLING:
+        margin = max(margin, assume.lane_wander)
+    right, left = drift if speed < 0 else 0.0, drift if speed > 0 else 0.0
+    if outlook == SWERVE and is_swerved_to and is_person:
         push, top = assume.pedestrian_acceleration, _top_speed(other, assume)
-        right, left = travel(-speed, push, time, top), travel(speed, push, time, top)
-        return other[RIGHT] - max(right, 0.0) - margin, other[LEFT] + max(left, 0.0) + margin
-    return other[RIGHT] - drift * (speed < 0) - margin, other[LEFT] + drift * (speed > 0) + margin
+        right, left = (
+            max(travel(-speed, push, time, top), 0.0),
+            max(travel(speed, push, time, top), 0.0),
+        )
+    if is_third_party:  # the car never crosses their way to get round them as well
+        right, left = (right, math.inf) if way > 0 else (math.inf, left)
+    return other[RIGHT] - right - margin, other[LEFT] + left + margin
+
+
+@borrowing_kernel
+def _overlaps_us(car: Car, other: Floats) -> bool:
+    return bool(
+        other[RIGHT] < car.offset + car.half_width and other[LEFT] > car.offset - car.half_width
+    )
 
 
 @borrowing_kernel

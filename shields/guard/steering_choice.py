@@ -21,26 +21,43 @@ from shields.kernels import kernel
 from shields.road.lane_frame import HERE, Frame, row_at
 
 NOBODY, KERB = -1, -2
-_HALVINGS = 8
-_STEP, _WIDEST = 0.25, 6.0  # m between the swerves that are tried, and up to the last
+_HALVINGS, _EASING = 10, 0.05
+_STEP, _WIDEST = 0.125, 6.0  # m between the swerves that are tried, and up to the last
 
 
 @kernel
 def nearest_steering(
-    car: Car, frame: Frame, others: Floats, wanted: float, age: float, assume: Assumptions
+    car: Car,
+    firm: Car,
+    frame: Frame,
+    others: Floats,
+    wanted: float,
+    age: float,
+    assume: Assumptions,
 ) -> tuple[float, int]:
     """The curvature nearest to `wanted` after which the car can still straighten and stop, and
-    what it is kept from. Where straightening at once is not clear either, it may get no worse."""
+    what it is kept from. Where straightening at once is not clear either, it may get no worse.
+
+    `firm` is the same car when it uses all its grip.
+    """
     anything = np.zeros(len(others)), 0.0, 0.0
     if _in_the_way(car, frame, others, wanted, anything, age, assume) == NOBODY:
         return wanted, NOBODY
-    poses, safe = roll_out(car, frame, math.nan, math.nan)
+    poses = roll_out(car, frame, math.nan, math.nan)[0]
     depths = intrusions(car, poses, others, LANE_CHANGE, age, assume)
     for user in np.flatnonzero(depths):
-        if is_in_our_lane(car, others[user], assume):
+        if is_in_our_lane(car, poses[-1], others[user], assume):
             depths[user] = math.inf
     right, left = over_the_kerbs(car, frame, poses, assume.path_error)
-    allowed = depths, max(right, 0.0), max(left, 0.0)
+    # Small errors would add up along a kerb, so a car that is too near one is eased away from it.
+    right, left = max(right, 0.0), max(left, 0.0)
+    allowed = (
+        depths,
+        right - _EASING * max(right - left, 0.0),
+        left - _EASING * max(left - right, 0.0),
+    )
+    away = car.offset + min(max(right - left, -assume.path_error), assume.path_error)
+    safe = roll_out(firm, frame, math.nan, away if right != left else math.nan)[1]
     cause = _in_the_way(car, frame, others, wanted, allowed, age, assume)
     if cause == NOBODY:
         return wanted, NOBODY
@@ -83,13 +100,15 @@ def certain_crash(best: Car, frame: Frame, others: Floats, age: float, assume: A
 
 @kernel
 def clear_swerve(car: Car, frame: Frame, others: Floats, age: float, assume: Assumptions) -> float:
-    """The offset of the smallest swerve that is clear, with a step to spare if there is; or NaN."""
+    """The offset of the smallest swerve that is clear, with room to spare if there is; or NaN."""
     for step in range(1, int(_WIDEST / _STEP) + 1):
         for side in (1.0, -1.0):
             target = car.offset + side * step * _STEP
             if _is_clear(car, frame, others, target, age, assume):
-                wider = target + side * _STEP
-                return wider if _is_clear(car, frame, others, wider, age, assume) else target
+                for wider in (target + 2 * side * _STEP, target + side * _STEP):
+                    if _is_clear(car, frame, others, wider, age, assume):
+                        return wider
+                return target
     return math.nan
 
 

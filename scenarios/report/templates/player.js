@@ -2,7 +2,7 @@
 // Users' names reach the page only through textContent, never as markup.
 const episodes = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
-const COLOURS = { none: "#8a94a3", aeb: "#c2410c", shield: "#1f6fb2", "shield+aeb": "#0f8a6c", "random-walk": "#8b5cc7", game: "#b8336a", "graded-aeb": "#b7791f" };
+const COLOURS = { none: "#8a94a3", aeb: "#c2410c", shield: "#1f6fb2", "shield+aeb": "#0f8a6c", "shield+steer": "#a3338f", "random-walk": "#8b5cc7", game: "#b8336a", "graded-aeb": "#b7791f" };
 const OVERRULED = "#f2b705", COLLISION = "#d11a2a", INK = "#1c2430";
 const PLOT = { left: 36, right: 512, top: 20, bottom: 158 };
 const colourOf = (run) => COLOURS[run.layer] ?? "#7a5c00";
@@ -81,7 +81,9 @@ function describe(frame, intervention) {
   const state = `${run.speed[frame].toFixed(1)} m/s. The driver asks for ${run.requested_pedal[frame].toFixed(2)}`;
   if (!intervention) return `${state} and gets it.`;
   const why = `${state} and ${run.is_shadow ? "would get" : "gets"} ${run.applied_pedal[frame].toFixed(2)} from ${intervention.layer}: ${intervention.reason}.`;
-  return risks ? `${why} Risk as requested ${percent(risks[0])}, as applied ${percent(risks[1])}.` : why;
+  const asked = run.requested_steering?.[frame], given = run.applied_steering?.[frame];
+  const wheel = asked === given ? "" : ` Steering as requested ${asked.toFixed(1)}°, as applied ${given.toFixed(1)}°.`;
+  return why + wheel + (risks ? ` Risk as requested ${percent(risks[0])}, as applied ${percent(risks[1])}.` : "");
 }
 
 function load() {
@@ -95,6 +97,11 @@ function load() {
     drawChart(byId("speed"), "Speed (m/s)", 0, 1.08 * fastest, [...others, [run, "speed", colourOf(run), 2.4]]),
     drawChart(byId("pedal"), "Pedal: requested (dashed) and applied", -1.05, 1.05, [[run, "requested_pedal", INK, 1, { "stroke-dasharray": "4 3" }], [run, "applied_pedal", colourOf(run), 2.2]]),
   ];
+  byId("steering").style.display = run.applied_steering ? "" : "none";
+  if (run.applied_steering) {
+    const most = 1.1 * Math.max(1, ...run.applied_steering.map(Math.abs), ...run.requested_steering.map(Math.abs));
+    views.push(drawChart(byId("steering"), "Steering to the left (°): requested (dashed) and applied", -most, most, [[run, "requested_steering", INK, 1, { "stroke-dasharray": "4 3" }], [run, "applied_steering", colourOf(run), 2]]));
+  }
   listEvents();
   showFrame = () => {
     const frame = byId("time").valueAsNumber, time = run.t[frame], isLast = frame === run.t.length - 1;

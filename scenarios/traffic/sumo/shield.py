@@ -8,7 +8,7 @@ from scenarios.traffic.sumo.neighbours import Census
 from scenarios.traffic.sumo.network import Network, Sumo
 from scenarios.traffic.sumo.surroundings import Surroundings
 from shields.car_model import CarModel
-from shields.driving.assembly import LayerFactory, check_layer_names
+from shields.driving.assembly import STEERING, LayerFactory, check_layer_names
 from shields.errors import InputError, SimulationError
 from shields.guard.assumptions import Assumptions
 from shields.guard.braking import braking_bound
@@ -52,6 +52,8 @@ class SumoShield:
         if not hasattr(sumo, "simulationStep"):
             raise InputError(f"expected libsumo, traci or a TraCI connection, got {sumo!r}")
         check_layer_names([safety])
+        if safety == STEERING:
+            raise InputError(f"{STEERING}: SUMO steers its vehicles itself, so use 'shield'")
         model = car if isinstance(car, CarModel) else CarModel.load(car or DEFAULT_CAR)
         self._step, self._longest_step = sumo.simulation.getDeltaT(), model.time_step
         if self._step > model.time_step:

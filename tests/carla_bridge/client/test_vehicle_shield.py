@@ -50,6 +50,7 @@ def drive(stage, car, shield, driver, ticks, other=None):
 
 def test_the_shipped_model_is_the_reference_cars(car):
     shipped = CarModel.load(DEFAULT_CAR)
+    assert shipped.steering == car.steering
     for speed, action in np.ndindex(26, 8):
         for ours, fresh in zip(shipped.step(speed, action), car.step(speed, action), strict=True):
             assert ours == pytest.approx(fresh, abs=1e-4)

@@ -8,6 +8,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 from scenarios import compare, find_scenario
+from scenarios.formats.scenario import Kerbs
 from scenarios.learning import PEDALS, DrivingEnv, PostShieldWrapper, PreShieldWrapper
 from tests.builders import scenario, standing
 
@@ -63,3 +64,17 @@ def test_the_example_trains_a_driver_that_runs_in_compare(
     )
     assert not found.failures("shield")
     assert found.column("shield", "progress_m")[0] > 5
+
+
+def test_a_learner_who_steers_is_kept_on_the_road(layers):
+    kerbs = scenario(8.0).model_copy(update={"road": Kerbs(left=2.0, right=2.0), "pedestrians": ()})
+
+    def furthest_left(env):
+        with closing(env):
+            return max(step[0][-2] for step in play(env, lambda: np.array([0.2, 0.1], np.float32)))
+
+    with closing(DrivingEnv(kerbs, steering=True)) as env:
+        check_env(env, skip_render_check=True)
+    assert furthest_left(DrivingEnv(kerbs, steering=True)) > 3
+    shielded = PostShieldWrapper(DrivingEnv(kerbs, steering=True), "shield+steer", layers=layers)
+    assert 0.8 < furthest_left(shielded) < 1.1
