@@ -9,6 +9,7 @@ import argparse
 import cmath
 import json
 import math
+import os
 import socket
 import time
 from collections import Counter
@@ -193,6 +194,8 @@ def main():
     parser.add_argument("--unshielded", action="store_true")
     parser.add_argument("--verbose", action="store_true", help="list collisions and trips")
     chosen = parser.parse_args()
+    # Across cores, CARLA's Traffic Manager can lose a wake-up and hang for good.
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     total, costs, seed = Counter(), [], chosen.seed
     with MockServer(maps=chosen.town.parent, town=chosen.town.stem) as server:
         client = server.client(120)

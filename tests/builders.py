@@ -2,6 +2,8 @@
 
 import importlib
 import os
+import socket
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -97,3 +99,19 @@ class Watching:
     def decide(self, observation, requested_pedal):
         self.seen.append(observation)
         return Decision(requested_pedal, requested_pedal)
+
+
+@contextmanager
+def traffic_manager(client):
+    """A synchronous one and its port. Across cores, CARLA's can lose a wake-up and hang for good."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    manager = client.get_trafficmanager(port)
+    manager.set_synchronous_mode(True)
+    try:
+        yield manager, port
+    finally:
+        manager.shut_down()
+        os.sched_setaffinity(0, cores)

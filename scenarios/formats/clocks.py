@@ -23,6 +23,7 @@ class Clock(NamedTuple):
     seconds: Floats
     origin: str
     """How they were found, in words."""
+    frame_rate: float | None = None
 
 
 def unit_of(table: Table, column: str, sizes: dict[str, float]) -> str | None:
@@ -58,7 +59,7 @@ class Timing:
         if "frame" in table and (fps or not ("time" in table or "time_ms" in table)):
             frames = table.numbers("frame")
             rate, origin = self._rate(frames, fps, people, may_guess)
-            return Clock(frames / rate, f"{rate:.4g} frames a second, {origin}")
+            return Clock(frames / rate, f"{rate:.4g} frames a second, {origin}", rate)
         if "time_ms" in table:
             return self._timed(table.numbers("time_ms") / 1000, "milliseconds")
         times, unit = table.numbers("time"), unit_of(table, "time", _TIMES)

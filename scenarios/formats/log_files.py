@@ -4,6 +4,7 @@ import re
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -50,9 +51,11 @@ def read_logs(
             yield _read_trace(file, header, body)
         else:
             cases: dict[str, list[Agent]] = defaultdict(list)
-            for part in parts:
-                found = read_track_file(part, reading or Reading())
-                tell(f"{part}: {found.about}")
+            shared = reading or Reading()
+            for part in reversed(parts):  # the people's speeds can confirm a rate
+                found = read_track_file(part, shared)
+                shared = replace(shared, fps=shared.fps or found.frame_rate)
+                tell(f"{part}: {found.about}" if part == parts[-1] else f"{part}: likewise")
                 for agent in found.agents:
                     cases[agent.case].append(agent)
             for case, agents in cases.items():

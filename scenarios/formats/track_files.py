@@ -82,6 +82,7 @@ class TrackFile:
     about: str
     """Its rate and its unit, in words."""
     sources: tuple[Path, ...]
+    frame_rate: float | None = None
 
 
 def read_track_file(
@@ -105,7 +106,7 @@ def read_track_file(
     places, unit = _places(table, reading.unit)
     people = [rows for agent, rows in chosen if agent.kind == PERSON]
     timing = Timing(table, places, LENGTHS[unit], tracks)
-    times, origin = timing.clock(reading.fps or rate, people, reading.is_stored)
+    times, origin, frame_rate = timing.clock(reading.fps or rate, people, reading.is_stored)
     if rate and not reading.fps:
         origin = origin.replace("as given", f"by {sources[-1].name}")
     sizes = [table.cells[side].numbers() if side in table else None for side in ("length", "width")]
@@ -126,7 +127,7 @@ def read_track_file(
         raise InputError(f"{path}: {faults[0]}")
     for fault in faults:
         warnings.warn(f"{path}: {fault}, so that track is left out", stacklevel=2)
-    return TrackFile(agents, f"{origin}; positions in {unit}", sources)
+    return TrackFile(agents, f"{origin}; positions in {unit}", sources, frame_rate)
 
 
 def _settled(agent: Agent) -> Agent:

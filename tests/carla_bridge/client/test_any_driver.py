@@ -2,7 +2,6 @@
 
 import importlib
 import math
-import socket
 import sys
 from collections import deque
 from types import SimpleNamespace
@@ -15,7 +14,7 @@ from carla_bridge.client.car import CarlaCar
 from carla_bridge.client.kerbs import Kerbs
 from shields import Decision, InputError
 from shields.road_users import ADULT, CAR, CYCLIST
-from tests.builders import needs_carla
+from tests.builders import needs_carla, traffic_manager
 from tests.openscenario_files import (
     LANE,
     STREET,
@@ -171,10 +170,6 @@ def test_an_absurd_box_becomes_one_that_stands_on_the_road(kind, extent):
 def autopilot(carla_server, make_stage):
     """The Traffic Manager lives in this process, so it gets a server and a port of its own."""
     stage = make_stage(carla_server)
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        stage.port = free.getsockname()[1]
-    manager = stage.client.get_trafficmanager(stage.port)
-    manager.set_synchronous_mode(True)
 
     def add(**place):
         car = stage.car(**place)
@@ -183,9 +178,9 @@ def autopilot(carla_server, make_stage):
         manager.ignore_vehicles_percentage(car, 100)
         return car
 
-    stage.add = add
-    yield stage
-    manager.shut_down()
+    with traffic_manager(stage.client) as (manager, stage.port):
+        stage.add = add
+        yield stage
 
 
 def test_a_fleet_on_autopilot_stops_in_a_bend_keeps_its_lane_and_drives_on(autopilot, tables):
@@ -229,19 +224,15 @@ def test_autopilot_needs_a_synchronous_world(autopilot):
 
 def test_the_manager_takes_its_own_turn_while_it_is_overruled(carla_server, make_stage, tables):
     stage = make_stage(carla_server, fork())
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    manager, car = stage.client.get_trafficmanager(port), stage.car(80)
-    manager.set_synchronous_mode(True)
-    car.set_autopilot(True, port)
-    manager.set_path(car, [carla.Location(111.75, -60)])
-    shield = AutopilotShield(stage.client, car, port=port, shield=tables, safety=f"{__name__}:Slow")
-    overruled = 0
-    for _ in range(320):
-        stage.world.tick()
-        shield.apply()
-        overruled += shield.last_decisions[car.id].intervened
-    manager.shut_down()
+    car, overruled, layer = stage.car(80), 0, f"{__name__}:Slow"
+    with traffic_manager(stage.client) as (manager, port):
+        car.set_autopilot(True, port)
+        manager.set_path(car, [carla.Location(111.75, -60)])
+        shield = AutopilotShield(stage.client, car, port=port, shield=tables, safety=layer)
+        for _ in range(320):
+            stage.world.tick()
+            shield.apply()
+            overruled += shield.last_decisions[car.id].intervened
     assert overruled > 250
     assert car.get_location().x == pytest.approx(111.75, abs=0.7)
     assert car.get_location().y < -15
