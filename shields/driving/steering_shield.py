@@ -19,6 +19,7 @@ from shields.guard.steering_choice import (
     certain_crash,
     clear_swerve,
     nearest_steering,
+    unseen_traffic,
 )
 from shields.layer import (
     FULL_BRAKE,
@@ -31,6 +32,7 @@ from shields.layer import (
 )
 from shields.perception.trends import Trends
 from shields.road.lane_frame import HERE, KIND, STATIONS, Frame, lay_frame, locate, places_of
+from shields.road.line_of_sight import occluders, sensor_of
 from shields.road_users import CYCLIST, OBSTACLE
 from shields.validity import invalid_input
 
@@ -217,12 +219,14 @@ class SteeringShield:
             self._avoided, self._since = seen.road_users.names[victim], seen.time
         if seen.time - self._since > _CHOOSING_TIME:
             return False
-        target = clear_swerve(view.firm, frame, others, age, assume)
+        sensor, boxes = sensor_of(seen, self._guard.body), occluders(seen.road_users)
+        unseen = unseen_traffic(car, frame, sensor, boxes.astype(np.float64), assume)
+        target = clear_swerve(view.firm, frame, others, unseen, age, assume)
         if math.isnan(target) and others[victim, KIND] < CYCLIST:
             # They might step after the car. That is still better than to hit them for certain.
             others = others.copy()
             others[victim, KIND] = OBSTACLE
-            target = clear_swerve(view.firm, frame, others, age, assume)
+            target = clear_swerve(view.firm, frame, others, unseen, age, assume)
         if math.isnan(target):
             return False
         self._goal = _beside(frame, target)

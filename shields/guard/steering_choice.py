@@ -18,7 +18,9 @@ from shields.guard.fallbacks import (
     roll_out,
 )
 from shields.kernels import kernel
-from shields.road.lane_frame import HERE, Frame, row_at
+from shields.road.lane_frame import HERE, KIND, STATIONS, Frame, row_at
+from shields.road.line_of_sight import is_hidden
+from shields.road_users import CAR
 
 NOBODY, KERB = -1, -2
 _HALVINGS, _EASING = 10, 0.05
@@ -38,12 +40,13 @@ def nearest_steering(
     """The curvature nearest to `wanted` after which the car can still straighten and stop, and
     what it is kept from. Where straightening at once is not clear either, it may get no worse.
 
-    `firm` is the same car when it uses all its grip.
+    `firm` is the same car when it uses all its grip. That reserve makes up for what the fallback
+    did not foresee, such as a driver who speeds up while the car straightens.
     """
     anything = np.zeros(len(others)), 0.0, 0.0
     if _in_the_way(car, frame, others, wanted, anything, age, assume) == NOBODY:
         return wanted, NOBODY
-    poses = roll_out(car, frame, math.nan, math.nan)[0]
+    poses = roll_out(firm, frame, math.nan, math.nan)[0]
     depths = intrusions(car, poses, others, LANE_CHANGE, age, assume)
     for user in np.flatnonzero(depths):
         if is_in_our_lane(car, poses[-1], others[user], assume):
@@ -99,14 +102,38 @@ def certain_crash(best: Car, frame: Frame, others: Floats, age: float, assume: A
 
 
 @kernel
-def clear_swerve(car: Car, frame: Frame, others: Floats, age: float, assume: Assumptions) -> float:
+def unseen_traffic(
+    car: Car, frame: Frame, sensor: complex, boxes: Floats, assume: Assumptions
+) -> Floats:
+    """A car like ours that comes towards us on the other side of the road, from the nearest place
+    where the `boxes` would hide it. It has no row if they hide none."""
+    for row in range(row_at(car.ahead) + 1, len(STATIONS)):
+        lane = frame.left_kerbs[row] - frame.right_kerbs[row]
+        if not 2 * car.half_width < abs(lane - car.offset) < math.inf:
+            continue
+        point, left = frame.points[row], 1j * frame.tangents[row]
+        if is_hidden(point + (lane - car.half_width) * left, sensor, boxes) and is_hidden(
+            point + (lane + car.half_width) * left, sensor, boxes
+        ):
+            near, half = STATIONS[row - 1], car.half_width + assume.path_error
+            far = near + car.ahead + car.behind
+            return np.array(
+                [[near, far, lane - half, lane + half, -car.speed, 0.0, 0.0, 1.0 * CAR]]
+            )
+    return np.empty((0, KIND + 1))
+
+
+@kernel
+def clear_swerve(
+    car: Car, frame: Frame, others: Floats, unseen: Floats, age: float, assume: Assumptions
+) -> float:
     """The offset of the smallest swerve that is clear, with room to spare if there is; or NaN."""
     for step in range(1, int(_WIDEST / _STEP) + 1):
         for side in (1.0, -1.0):
             target = car.offset + side * step * _STEP
-            if _is_clear(car, frame, others, target, age, assume):
+            if _is_clear(car, frame, others, unseen, target, age, assume):
                 for wider in (target + 2 * side * _STEP, target + side * _STEP):
-                    if _is_clear(car, frame, others, wider, age, assume):
+                    if _is_clear(car, frame, others, unseen, wider, age, assume):
                         return wider
                 return target
     return math.nan
@@ -114,17 +141,22 @@ def clear_swerve(car: Car, frame: Frame, others: Floats, age: float, assume: Ass
 
 @kernel
 def _is_clear(
-    car: Car, frame: Frame, others: Floats, target: float, age: float, assume: Assumptions
+    car: Car,
+    frame: Frame,
+    others: Floats,
+    unseen: Floats,
+    target: float,
+    age: float,
+    assume: Assumptions,
 ) -> bool:
     kerbs = frame.left_kerbs if target > car.offset else frame.right_kerbs
-    if (
-        not math.copysign(1.0, target - car.offset) * target + car.half_width
-        < kerbs[HERE]
-        < math.inf
-    ):
+    edge = math.copysign(1.0, target - car.offset) * target + car.half_width
+    if not edge < kerbs[HERE] < math.inf:
         return False
     poses = roll_out(car, frame, math.nan, target)[0]
     is_known = kerbs[HERE : row_at(poses[-1, STATION] + car.ahead) + 2].max() < math.inf
     if not is_known or max(over_the_kerbs(car, frame, poses, assume.path_error)) > 0:
         return False
-    return not intrusions(car, poses, others, SWERVE, age, assume).any()
+    # Of unseen traffic, it asks only that the car could stop before they meet.
+    is_blind = intrusions(car, poses, unseen, LIKELY, age, assume).any()
+    return not (is_blind or intrusions(car, poses, others, SWERVE, age, assume).any())

@@ -99,6 +99,13 @@ def test_brakes_in_lane_where_the_way_round_is_not_free(drive, other, options):
     assert np.array_equal(trace.rows, drive(scenario, "shield").rows)
 
 
+def test_does_not_swerve_into_road_that_the_obstacle_hides(drive):
+    in_plain_view, hiding = ({"track": [[0, 30, y]]} for y in (-0.6, 0.4))
+    assert not drive(scene(25, in_plain_view)).collisions
+    trace = drive(scene(25, hiding, moving(110, 3.5, -25), duration=4))
+    assert (has_steered(trace), [hit.name for hit in trace.collisions]) == (False, ["car 1"])
+
+
 def test_does_not_swerve_while_a_stop_is_left(drive):
     trace = drive(scene(25, {"track": [[0, 4.5 + 44, -0.9]]}, duration=5))
     assert (trace["applied_pedal"].min(), has_steered(trace), trace.collisions) == (-1, False, ())
@@ -141,6 +148,17 @@ def test_random_steering_beside_a_convoy_touches_nobody_and_no_kerb(drive, seed)
     trace = drive(scene(speed, *convoy), driver=random_wheels(seed))
     assert (has_steered(trace), stays_on_the_road(trace), trace.collisions) == (True, True, ())
     assert trace["progress"][-1] > 0.7 * 9 * speed
+
+
+@pytest.mark.parametrize("speed", [8, 14, 20])
+def test_a_driver_who_speeds_up_towards_a_kerb_is_kept_off_it(drive, speed):
+    def floored(seen, suggestion):
+        angle = 2.7 * 4 / seen.speed**2
+        return suggestion._replace(pedal=1.0, steering=angle, on_route=False)
+
+    trace = drive(scene(speed, duration=4), driver=lambda scenario, simulator: floored)
+    assert stays_on_the_road(trace)
+    assert trace["speed"][-1] > speed + 5
 
 
 class SharedGrip(Vehicle):
