@@ -5,6 +5,8 @@ Everyone is within the shield's range, on a bend. A random scene plays for two s
 `rss_one_over_hundred` is ad-rss's time for one pedestrian over ours for a hundred. These are for
 the pedestrian shield alone; `mixed` is the whole default shield among a hundred of all kinds.
 `steering_over_mixed` is for `shield+steer` there, with a driver who steers sharply for the kerb.
+The scenes ignore the pedal, so a shield that watches the brakes takes them to have failed, and
+rolls out a stop of a minute. That is `the_same_with_no_brakes`; for the first, it trusts them.
 """
 
 import cmath
@@ -12,6 +14,7 @@ import math
 import time
 import warnings
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 from timing import options, require, show
@@ -21,6 +24,7 @@ from scenarios import SafetyLayers
 from scenarios.suites.street.stage import SIZES
 from shields import ROAD_USER_KINDS, Observation, Pedestrians, Road, RoadUsers, WeakBrakesWarning
 from shields.baselines.rss import RssLayer
+from shields.guard.brake_monitor import BrakeMonitor
 from shields.pedestrian import PedestrianShield, cached_tables
 
 SCENES, TICKS, REQUEST = 50, 40, 0.3
@@ -110,6 +114,11 @@ def main():
     swerving = [
         replace(seen, may_leave_path=True, curvature=0.1, road=Road(5, 2)) for seen in traffic
     ]
+    with patch.object(BrakeMonitor, "_judge", lambda *_: None):
+        plain, steered = (
+            np.median(times(SafetyLayers(car).make(name, car.body), scenes))
+            for name, scenes in (("shield", traffic), ("shield+steer", swerving))
+        )
     results = {
         "seconds": np.median(hundred),
         "ratio": np.median(in_turn) / np.median(hundred),
@@ -118,7 +127,8 @@ def main():
         "rss_one_over_hundred": rss / np.median(hundred),
         "mixed_seconds_100": np.median(among_all),
         "rss_one_over_mixed": rss / np.median(among_all),
-        "steering_over_mixed": np.median(times(steering, swerving)) / np.median(among_all),
+        "steering_over_mixed": steered / plain,
+        "the_same_with_no_brakes": np.median(times(steering, swerving)) / np.median(among_all),
         "median_seconds_1": np.median(one),
         "p99_seconds_1": np.percentile(one, 99),
         "median_seconds_100": np.median(hundred),

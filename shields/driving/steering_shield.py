@@ -11,11 +11,10 @@ import numpy as np
 from shields.arrays import Floats
 from shields.car_model import CarModel, SteeringBound
 from shields.errors import InputError
-from shields.guard.fallbacks import ANGLE, OFFSET, STATION, Car, lagged, roll_out
+from shields.guard.fallbacks import ANGLE, NOBODY, OFFSET, STATION, Car, lagged, roll_out
 from shields.guard.guard import Guard
 from shields.guard.steering_choice import (
     KERB,
-    NOBODY,
     certain_crash,
     clear_swerve,
     nearest_steering,

@@ -32,6 +32,7 @@ TIME, STATION, OFFSET, ANGLE, BEND = range(5)
 """The columns of a rollout: the rear axle's place and direction by the path, and its bend."""
 LIKELY, LANE_CHANGE, SWERVE = range(3)
 """What the others are taken to do: go on as they do, or the worst that each manoeuvre allows."""
+NOBODY = -1
 
 _MOST_STEPS = 1000
 _STEEPEST, _STRAIGHT = 0.35, 0.002  # rad to the path
@@ -164,43 +165,100 @@ def intrusions(
     car: Car, poses: Floats, others: Floats, outlook: int, age: float, assume: Assumptions
 ) -> Floats:
     """For each road user, how far sideways the car gets into their ground; 0 if it stays clear."""
-    stop = int(np.sum(poses[:, TIME] < math.inf)) - 1
-    depths, end = np.zeros(len(others)), poses[stop]
-    lowest, highest = math.inf, -math.inf
-    for pose in poses:
-        low, high = _sides(car, pose, -car.behind, car.ahead)
-        lowest, highest = min(lowest, low), max(highest, high)
-    way = end[OFFSET] - car.offset
+    swept, depths = _sweep(car, poses), np.zeros(len(others))
     for user in range(len(others)):
-        other = others[user]
-        right, left = _band(car, other, end[TIME] + age, outlook, way, assume)
-        if right >= highest or left <= lowest:
-            continue
-        is_ahead = other[NEAR] + min(other[ALONG_SPEED], 0.0) * age > car.ahead
-        if not (is_ahead or _holds_their_lane(car, other, end, outlook, age, assume)):
-            continue
-        # Those ahead are left to the pedals once the car could have stopped.
-        for step in range(stop + 1 if is_ahead else len(poses)):
-            pose, time = poses[step], min(poses[step, TIME], end[TIME]) + age
-            near, far = -math.inf, math.inf
-            if is_ahead:
-                near, far = _ends(other, time, step == stop, outlook, assume)
-            # Until the next step, the car gets this much further.
-            onwards = poses[min(step + 1, stop), STATION] - pose[STATION]
-            corner, cosine = (
-                car.half_width * abs(math.sin(pose[ANGLE])),
-                max(math.cos(pose[ANGLE]), 0.1),
-            )
-            rear = max(
-                (near - pose[STATION] - onwards * (outlook != LIKELY) - corner) / cosine,
-                -car.behind,
-            )
-            front = min((far - pose[STATION] + corner) / cosine, car.ahead)
-            if rear <= front:
-                low, high = _sides(car, pose, rear, front)
-                right, left = _band(car, other, time, outlook, way, assume)
-                depths[user] = max(depths[user], min(high - right, left - low))
+        depths[user] = _depth(car, swept, others[user], 0.0, outlook, age, assume)
     return depths
+
+
+@kernel
+def first_intruded(
+    car: Car,
+    poses: Floats,
+    others: Floats,
+    allowed: Floats,
+    outlook: int,
+    age: float,
+    assume: Assumptions,
+) -> int:
+    """The first road user into whose ground the car gets deeper than is `allowed`, or NOBODY."""
+    swept = _sweep(car, poses)
+    for user in range(len(others)):
+        if _depth(car, swept, others[user], allowed[user], outlook, age, assume) > allowed[user]:
+            return user
+    return NOBODY
+
+
+class _Sweep(NamedTuple):
+    poses: Floats
+    stop: int
+    """The step at which the car stands."""
+    lows: Floats
+    highs: Floats
+    fronts: Floats
+    """For each step: the body's right and left edge, and the furthest that it has reached."""
+    lowest: float
+    highest: float
+
+
+@kernel
+def _sweep(car: Car, poses: Floats) -> _Sweep:
+    count, front = len(poses), -math.inf
+    lows, highs, fronts = np.empty(count), np.empty(count), np.empty(count)
+    for step in range(count):
+        lows[step], highs[step] = _sides(car, poses[step], -car.behind, car.ahead)
+        front = max(front, poses[step, STATION], poses[min(step + 1, count - 1), STATION])
+        fronts[step] = front + car.ahead + car.half_width
+    stop = int(np.sum(poses[:, TIME] < math.inf)) - 1
+    return _Sweep(poses, stop, lows, highs, fronts, lows.min(), highs.max())
+
+
+@borrowing_kernel
+def _depth(
+    car: Car,
+    swept: _Sweep,
+    other: Floats,
+    depth: float,
+    outlook: int,
+    age: float,
+    assume: Assumptions,
+) -> float:
+    """The deepest intrusion, or `depth` if that is more."""
+    poses, stop = swept.poses, swept.stop
+    end = poses[stop]
+    way = end[OFFSET] - car.offset
+    rightmost, leftmost = _band(car, other, end[TIME] + age, outlook, way, assume)
+    if min(swept.highest - rightmost, leftmost - swept.lowest) <= depth:
+        return depth
+    is_ahead = other[NEAR] + min(other[ALONG_SPEED], 0.0) * age > car.ahead
+    if not (is_ahead or _holds_their_lane(car, other, end, outlook, age, assume)):
+        return depth
+    near = nearest = -math.inf
+    far, last = math.inf, len(poses) - 1
+    if is_ahead:  # they are left to the pedals once the car could have stopped
+        nearest, last = _ends(other, end[TIME] + age, True, outlook, assume)[0], stop
+        nearest = min(nearest, other[NEAR] - assume.stopping_margin)
+    for step in range(last, -1, -1):
+        if swept.fronts[step] < nearest:
+            break
+        if min(swept.highs[step] - rightmost, leftmost - swept.lows[step]) <= depth:
+            continue
+        pose, time = poses[step], min(poses[step, TIME], end[TIME]) + age
+        if is_ahead:
+            near, far = _ends(other, time, step == stop, outlook, assume)
+        # Until the next step, the car gets this much further.
+        onwards = (poses[min(step + 1, stop), STATION] - pose[STATION]) * (outlook != LIKELY)
+        if near > swept.fronts[step] or far < pose[STATION] - car.behind - car.half_width:
+            continue
+        corner = car.half_width * abs(math.sin(pose[ANGLE]))
+        cosine = max(math.cos(pose[ANGLE]), 0.1)
+        rear = max((near - pose[STATION] - onwards - corner) / cosine, -car.behind)
+        front = min((far - pose[STATION] + corner) / cosine, car.ahead)
+        if rear <= front:
+            low, high = _sides(car, pose, rear, front)
+            right, left = _band(car, other, time, outlook, way, assume)
+            depth = max(depth, min(high - right, left - low))
+    return depth
 
 
 @kernel

@@ -9,9 +9,11 @@ from shields.guard.assumptions import Assumptions
 from shields.guard.fallbacks import (
     LANE_CHANGE,
     LIKELY,
+    NOBODY,
     STATION,
     SWERVE,
     Car,
+    first_intruded,
     intrusions,
     is_in_our_lane,
     over_the_kerbs,
@@ -22,7 +24,7 @@ from shields.road.lane_frame import HERE, KIND, STATIONS, Frame, row_at
 from shields.road.line_of_sight import is_hidden
 from shields.road_users import CAR
 
-NOBODY, KERB = -1, -2
+KERB = -2
 _HALVINGS, _EASING = 10, 0.05
 _STEP, _WIDEST = 0.125, 6.0  # m between the swerves that are tried, and up to the last
 
@@ -88,8 +90,7 @@ def _in_the_way(
     right, left = over_the_kerbs(car, frame, poses, assume.path_error)
     if right > allowed[1] or left > allowed[2]:
         return KERB
-    excess = intrusions(car, poses, others, LANE_CHANGE, age, assume) - allowed[0]
-    return int(excess.argmax()) if len(excess) and excess.max() > 0 else NOBODY
+    return first_intruded(car, poses, others, allowed[0], LANE_CHANGE, age, assume)
 
 
 @kernel
@@ -158,5 +159,6 @@ def _is_clear(
     if not is_known or max(over_the_kerbs(car, frame, poses, assume.path_error)) > 0:
         return False
     # Of unseen traffic, it asks only that the car could stop before they meet.
-    is_blind = intrusions(car, poses, unseen, LIKELY, age, assume).any()
-    return not (is_blind or intrusions(car, poses, others, SWERVE, age, assume).any())
+    if intrusions(car, poses, unseen, LIKELY, age, assume).any():
+        return False
+    return first_intruded(car, poses, others, np.zeros(len(others)), SWERVE, age, assume) == NOBODY
