@@ -83,3 +83,10 @@ class Vehicle(ABC):
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def _probe(vehicle: Vehicle, speed: float, pedal: float, dt: float) -> tuple[float, float, float]:
+    return vehicle.probe(speed, pedal, dt)
+
+
+PROBE = Experiment(_probe, "the probe at speed {:.6g} m/s with pedal {:.6g}")

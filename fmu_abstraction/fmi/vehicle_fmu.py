@@ -16,9 +16,8 @@ from fmu_abstraction.fmi.wired_car import WiredCar
 from fmu_abstraction.fmi.wiring import wire
 from fmu_abstraction.fmi.workers.batches import Batches
 from fmu_abstraction.fmi.workers.process import Worker
-from fmu_abstraction.sampling.probes import PROBE
 from fmu_abstraction.sanity import check_behaviour, suitable_time_step
-from fmu_abstraction.vehicle import Experiment, Vehicle, VehicleState
+from fmu_abstraction.vehicle import PROBE, Experiment, Vehicle, VehicleState
 from shields.arrays import Floats, Progress, no_progress
 from shields.car_model import CarModel
 from shields.cores import worker_count
@@ -35,7 +34,13 @@ _PATIENCE = 2.0  # min
 class VehicleFmu(Vehicle):
     """Opens a car file and checks its FMU; what looks odd becomes a warning. Close it after use.
 
-    Sampling uses `workers` processes, by default one per core.
+    Args:
+        car_file: The TOML file that names the FMU and its variables.
+        workers: How many processes sampling uses; by default one per core.
+
+    Raises:
+        InputError: The car file or the FMU is faulty, or it does not behave like a car.
+        SimulationError: The FMU crashed, hung or refused to run.
     """
 
     def __init__(self, car_file: StrPath, *, workers: int | None = None) -> None:

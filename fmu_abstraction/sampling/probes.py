@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 from typing_extensions import Self
 
 from fmu_abstraction.sanity import check_braking, check_distance, check_speed_changes
-from fmu_abstraction.vehicle import STEP, Experiment, Vehicle
+from fmu_abstraction.vehicle import PROBE, STEP, Vehicle
 from shields.arrays import Floats, Progress, no_progress
 from shields.errors import InputError
 from shields.storage.documents import Count, Number, Section
@@ -100,13 +100,6 @@ class Probes:
         if len(odd := np.flatnonzero(np.abs(distance - mean_speed * usual) > slack)):
             raise table.fault(int(odd[0]), "delta_position", "about the mean speed times dt")
         return cls(speed, pedal, usual, distance, change)
-
-
-def _probe(vehicle: Vehicle, speed: float, pedal: float, dt: float) -> tuple[float, float, float]:
-    return vehicle.probe(speed, pedal, dt)
-
-
-PROBE = Experiment(_probe, "the probe at speed {:.6g} m/s with pedal {:.6g}")
 
 
 def take_probes(vehicle: Vehicle, plan: SamplingPlan, progress: Progress = no_progress) -> Probes:
