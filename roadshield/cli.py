@@ -11,12 +11,24 @@ from typing import Annotated
 
 import typer
 
-from roadshield.commands import audit, cache, carla, driving, fairness, models, pedestrians, shadow
+from roadshield.commands import (
+    animate,
+    audit,
+    cache,
+    carla,
+    driving,
+    fairness,
+    models,
+    pedestrians,
+    shadow,
+)
+from roadshield.tasks import ByTask, example
 from roadshield.terminal import CheckedOutput, note
 
 _BAD_INPUT, _FAILURE, _INTERRUPTED = 2, 3, 130
 
 app = typer.Typer(
+    cls=ByTask,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -24,24 +36,25 @@ app = typer.Typer(
 )
 for command in (
     driving.demo,
+    driving.run,
+    driving.compare,
+    animate.animate,
+    driving.sweep,
+    pedestrians.falsify,
+    shadow.shadow,
+    pedestrians.encounters,
     models.inspect,
     models.sample,
     models.fit,
     models.build,
-    driving.run,
-    driving.compare,
-    driving.sweep,
-    shadow.shadow,
-    pedestrians.encounters,
     pedestrians.fit_pedestrians,
-    pedestrians.falsify,
-    audit.audit,
-    carla.calibrate,
     carla.mock_server,
     carla.check_carla,
+    carla.calibrate,
+    audit.audit,
     cache.cache,
 ):
-    app.command()(command)
+    app.command(epilog=example(command.__name__.replace("_", "-")))(command)
 app.add_typer(fairness.app, name="fair")
 
 

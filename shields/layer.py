@@ -121,7 +121,16 @@ class SafetyLayer(Protocol):
     """Sits between a driver and the pedals. Only `shield+steer` steers as well."""
 
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
-        """The pedal to apply until the next call, given the one that the driver asks for."""
+        """Decides for one tick.
+
+        Args:
+            observation: The car's state, its path and the other road users.
+            requested_pedal: The driver's, from −1 (full brake) to 1 (full throttle).
+
+        Returns:
+            The pedal to apply until the next call, and the reason if it is not the requested one.
+            The built-in shields answer input that is invalid or too old with the full brake.
+        """
 
 
 def check_delay(delay: float) -> float:

@@ -103,7 +103,7 @@ class Watching:
 
 @contextmanager
 def traffic_manager(client):
-    """A synchronous one and its port. Across cores, CARLA's can lose a wake-up and hang for good."""
+    """A synchronous one and its port. Across cores, CARLA's can lose a wake-up and hang."""
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     cores = os.sched_getaffinity(0)

@@ -36,7 +36,15 @@ class AutopilotShield:
         world.tick()
         shield.apply()
 
-    `port` is the Traffic Manager's, and the other options are those of `VehicleShield`.
+    Args:
+        client: The `carla.Client`.
+        vehicles: A `carla.Vehicle` on autopilot, or a list of them.
+        port: The Traffic Manager's.
+        **options: Those of `VehicleShield`.
+
+    Raises:
+        InputError: An argument is not what is expected, or the world is not synchronous.
+        SimulationError: The server or the Traffic Manager cannot be reached.
     """
 
     def __init__(self, client: Any, vehicles: Any, *, port: int = 8000, **options: Any) -> None:

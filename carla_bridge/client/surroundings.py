@@ -94,13 +94,13 @@ class Surroundings:
 
 def part_within(views: list[Observation], distance: float) -> bool:
     """Whether their paths head different ways before the car has gone so far."""
-    courses = []
+    stations, courses = np.linspace(0, distance, 10), []
     for path in (view.path for view in views if view.path is not None):
         legs = np.diff(path @ (1, 1j))
         courses.append(
-            legs[min(int(np.searchsorted(np.abs(legs).cumsum(), distance)), len(legs) - 1)]
+            legs[np.searchsorted(np.abs(legs).cumsum(), stations).clip(max=len(legs) - 1)]
         )
-    return any(abs(np.angle(course / courses[0])) > _PARTING for course in courses[1:])
+    return any(np.abs(np.angle(course / courses[0])).max() > _PARTING for course in courses[1:])
 
 
 def _from_the_car(car: CarState, path: Floats, earlier: Floats) -> Floats:

@@ -57,11 +57,24 @@ class VehicleShield:
         shield = VehicleShield(world, vehicle)
         vehicle.apply_control(shield.filter(agent.run_step()))
 
-    `car` is a car model from `roadshield calibrate`, and `shield` a file from `roadshield build`.
-    `safety` names another layer, as `--safety` does. `delay` holds back what it sees of the others.
-    `assumptions` are those of the guard's promise. With `steering`, it is `shield+steer`.
-    `risk_budget` caps the risk that the driver may add in each encounter.
-    With `draw`, each decision is drawn in the world. It never ticks, and changes no settings.
+    It never ticks the world, and changes no settings.
+
+    Args:
+        world: The `carla.World`.
+        vehicle: The `carla.Vehicle` to protect.
+        car: A car model from `roadshield calibrate`, or its path. By default the reference car's.
+        shield: A file from `roadshield build`. By default it is solved on first use, and cached.
+        threshold: Of anticipation's MDP, from 0 to 1. Higher is more cautious.
+        risk_budget: The most risk that the driver may add in each encounter, from 0 to 1.
+        safety: The name of another layer, as for `--safety`.
+        delay: By how many seconds to hold back what it sees of the others.
+        draw: Whether to draw each decision in the world.
+        assumptions: Those of the guard's promise.
+        steering: Whether to shield the steering too, as `shield+steer` does.
+
+    Raises:
+        InputError: An argument or a file is not what is expected, or CARLA's client is missing.
+        SimulationError: The server failed while the map or the vehicle was read.
     """
 
     def __init__(
@@ -141,12 +154,18 @@ class VehicleShield:
         """Its pedals are signed: positive is throttle in the selected gear, negative is brake."""
 
     def filter(self, control: Any, path: Iterable[Any] | None = None) -> Any:
-        """A new control of the same kind, with safe pedals or a safe speed. The rest is kept.
+        """Makes one control safe. Call it at every tick; `last_decision` explains the result.
 
-        `control` is a `carla.VehicleControl` or a `carla.VehicleAckermannControl`. `path` is where
-        the driver is heading: locations, transforms or waypoints, alone or paired with road
-        options. Without it the shield takes the lanes that the car is following. Either way, the
-        driver may cut corners.
+        Args:
+            control: The driver's `carla.VehicleControl` or `carla.VehicleAckermannControl`.
+            path: Where the driver is heading: locations, transforms or waypoints, alone or paired
+                with road options. By default it is the lanes that the car is following.
+
+        Returns:
+            A new control of the same kind. If the server fails, it has the full brake.
+
+        Raises:
+            InputError: The control or the path is of another type.
         """
         requested = self._controls.wish(control, self._speed).pedal
         plan, self._seen = None if path is None else self._plans.rows(path), None

@@ -25,7 +25,20 @@ _EXTRA_ADVANCES = (0.0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75)  # m per step
 def sample_car(
     vehicle: Vehicle, plan: SamplingPlan | None = None, *, progress: Progress = no_progress
 ) -> tuple[CarModel, Probes]:
-    """Probe the vehicle and fit its model. The model never stops shorter than the vehicle did."""
+    """Probe the vehicle and fit its model. The model never stops shorter than the vehicle did.
+
+    Args:
+        vehicle: A `ReferenceCar`, a `VehicleFmu` or a `CarlaVehicle`.
+        plan: How many probes to take, and up to what speed. By default the vehicle's own.
+        progress: Is told how many probes are done, and of how many.
+
+    Returns:
+        The car model, and the probes that it was fitted to.
+
+    Raises:
+        InputError: Full braking does not stop the vehicle.
+        SimulationError: The vehicle failed, or its stops contradict its probes.
+    """
     plan = plan or SamplingPlan(top_speed=vehicle.top_speed, time_step=vehicle.time_step)
     probes = take_probes(vehicle, plan, progress)
     source = vehicle.source | {

@@ -6,6 +6,7 @@ from unicodedata import normalize
 
 import typer
 
+from roadshield.tasks import example
 from roadshield.terminal import Json, note, parse_numbers, print_json, print_table, progress_bars
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ Cut = Annotated[
 Encoding = Annotated[str | None, typer.Option(help="The table's, such as cp1251.")]
 
 
-@app.command()
+@app.command(epilog=example("fair build"))
 def build(
     horizon: Horizon = None,
     threshold: Threshold = None,
@@ -101,7 +102,7 @@ def build(
         _print(need, results)
 
 
-@app.command()
+@app.command(epilog=example("fair apply"))
 def apply(
     requests: Annotated[
         Path, typer.Argument(help="Group, recommendation or score, cost and label.")

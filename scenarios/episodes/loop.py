@@ -136,9 +136,21 @@ def run_episode(
 ) -> Trace:
     """Drive the scenario to its end. A collision does not stop it, so that metrics compare.
 
-    The layer sees the others as they were `delay` seconds ago, in whole ticks; a function gives
-    the delay at each time. If an error or Ctrl-C cuts it short, `on_abort` is given the trace
-    so far.
+    Args:
+        scenario: One that a `ScenarioSource` gives, or a `Scenario` of your own.
+        simulator: An open one, such as a `HeadlessSimulator`.
+        layer: A fresh safety layer, as `SafetyLayers.make` gives.
+        driver: What `find_driver` gives. By default it follows the route and ignores everyone.
+        delay: How many seconds late the layer sees the others, in whole ticks. A function gives
+            the delay at each time.
+        on_abort: Is given the trace so far if an error or Ctrl-C cuts the episode short.
+
+    Returns:
+        The state and the decision at every tick, and the collisions. `measure` sums it up.
+
+    Raises:
+        InputError: The scenario does not suit the simulator, the driver or the layer.
+        SimulationError: The simulator, the FMU, the driver or a user's layer failed.
     """
     episode = Episode(scenario, simulator, delay)
     drive = driver(

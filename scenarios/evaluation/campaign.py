@@ -119,11 +119,30 @@ def compare(
 ) -> Comparison:
     """Run the scenario of each seed under each named safety layer.
 
-    With other `workers` than 1 (None takes as many cores as pay) or a Dask `cluster`, `simulator`
-    is a function that opens one, and all must pickle. The results are the same in any case.
-    They stream to the CSV file `log`, from which an interrupted campaign resumes; it counts
-    as interrupted until `on_complete` has returned. An earlier campaign's log, and its files
-    `beside_log`, move to a subfolder.
+    Args:
+        source: What `find_scenario` gives.
+        names: The layers, as for `--safety`.
+        seeds: One for each episode.
+        simulator: An open one. With other workers or a cluster, a function that opens one.
+        layers: Makes the layers.
+        driver: A name as for `--driver`, or what `find_driver` gives.
+        delay: How many seconds late the layers see the others.
+        workers: How many processes; None takes as many cores as pay. With more than one, all
+            arguments must pickle. The results are the same in any case.
+        cluster: The address of a Dask scheduler.
+        log: A CSV file that the results stream to, and that an interrupted campaign resumes from.
+        beside_log: The campaign's other files. An earlier campaign's move to a subfolder.
+        replay_command: Gives the command that replays a layer's episode with a seed.
+        progress: Is told how many episodes are done, and of how many.
+        on_abort: Is given the trace so far of an episode that is cut short.
+        on_complete: Is given the result. Until it returns, the campaign counts as interrupted.
+
+    Returns:
+        Each layer's metrics by episode, with their statistics and some traces to replay.
+
+    Raises:
+        InputError: A layer is unknown, or the log is that of another unfinished campaign.
+        SimulationError: An episode, a worker or the cluster failed.
     """
     check_layer_names(names)
     if not names or not 1 <= len(seeds) <= MAX_EPISODES:

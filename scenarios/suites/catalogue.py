@@ -83,9 +83,19 @@ def find_scenario(
     parameters: Mapping[str, str] | None = None,
     ego: str | None = None,
 ) -> ScenarioSource:
-    """`body` is the car's, for which `ncap` places its impact points.
+    """Finds the scenarios that the command line would for this name.
 
-    For OpenSCENARIO files, `parameters` replace the files' values, and `ego` names our car.
+    Args:
+        name_or_path: A built-in name, a TOML, .xosc or .sumocfg file, or a folder of scenarios.
+        body: The car's box, for which `ncap` places its impact points.
+        parameters: For OpenSCENARIO, values that replace the files' own.
+        ego: For OpenSCENARIO, the name of our car.
+
+    Returns:
+        A source, which gives a scenario when it is called with a seed.
+
+    Raises:
+        InputError: There is no such scenario, or its file is faulty.
     """
     if is_openscenario(name_or_path):
         path = Path(name_or_path)

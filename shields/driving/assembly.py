@@ -126,12 +126,21 @@ def model_of(name: str) -> str | None:
 class LayerFactory:
     """Makes a fresh layer for each episode. The shields behind them are loaded only once.
 
-    `car` defaults to the one in `tables`; a function is called only
-    if a model is needed. `delay` is what the layers are built for, `assumptions` are
-    the guard's and `bounds` the game's.
-    With `blind_spots` the shields slow for what parked cars may hide, and a `risk_budget` makes
-    each an `EncounterBudget`. `progress` is given the title of a long task, and returns what to
-    report that task's progress to.
+    Args:
+        car: The car model, or a function that is called if one is needed. By default it is the
+            one in `tables`.
+        tables: A pedestrian shield or its file. By default it is solved on first use, and cached.
+        threshold: Of the pedestrian MDP, from 0 to 1. Higher is more cautious.
+        relative: Whether the threshold is relative to the safest pedal.
+        delay: The age of observations that the layers are built for, in seconds.
+        bounds: What the game shield assumes of the others.
+        blind_spots: Whether the shields slow for what parked cars may hide.
+        risk_budget: The most risk that the driver may add in each encounter, from 0 to 1.
+        assumptions: Those of the guard's promise.
+        progress: Is given the title of a long task, and returns what to report its progress to.
+
+    Raises:
+        InputError: A value is out of range, or the tables were built for another car.
     """
 
     def __init__(

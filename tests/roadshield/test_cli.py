@@ -3,10 +3,15 @@ import json
 import re
 import subprocess
 import sys
+from functools import reduce
 from pathlib import Path
 
 import pytest
+import typer
+from PIL import Image
 
+from roadshield.cli import app
+from roadshield.tasks import TASKS
 from tests.builders import SMALL_SCENARIO
 
 
@@ -135,3 +140,24 @@ def test_help_imports_nothing_heavy():
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "demo" in result.stdout
     assert not re.search("numpy|numba|pydantic|fmpy|matplotlib", result.stderr)
+
+
+def test_help_lists_every_command_under_a_task_with_an_example_that_parses(cli):
+    group, listing = typer.main.get_command(app), cli("--help").out
+    examples = {name: words for task in TASKS.values() for name, words in task.items()}
+    assert {name.split()[0] for name in examples} == set(group.commands)
+    assert all(f"{task}:" in listing for task in TASKS)
+    for name, words in examples.items():
+        assert f"roadshield {name} {words}".strip() in cli(f"{name} --help").out
+        command = reduce(lambda parent, part: parent.commands[part], name.split(), group)
+        command.make_context(name, words.split())
+
+
+def test_an_animation_turns_red_only_where_the_car_hits(cli):
+    def is_red(layer):
+        assert cli(f"animate scene.toml --safety {layer} --seconds 8 -o {layer}.gif").status == 0
+        with Image.open(f"{layer}.gif") as gif:
+            gif.seek(gif.n_frames - 1)
+            return (192, 38, 45) in {colour for _, colour in gif.convert("RGB").getcolors()}
+
+    assert (is_red("none"), is_red("shield")) == (True, False)

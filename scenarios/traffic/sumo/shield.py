@@ -36,9 +36,15 @@ class SumoShield:
         shield = SumoShield(libsumo)
         libsumo.vehicle.setSpeed("ego", shield.filter("ego", wanted_speed))
 
-    `sumo` is the module `libsumo` or `traci`, or a TraCI connection, with a running simulation.
-    `car` is a car model, by default the reference car's, and the vehicles speed up and brake no
-    harder than it. `safety` names another layer, as `--safety` does.
+    Args:
+        sumo: The module `libsumo` or `traci`, or a TraCI connection, with a running simulation.
+        car: A car model or its path, by default the reference car's. The vehicles speed up and
+            brake no harder than it.
+        safety: The name of another layer, as for `--safety`.
+        assumptions: Those of the guard's promise.
+
+    Raises:
+        InputError: An argument is not what is expected, or SUMO's step is longer than the model's.
     """
 
     def __init__(
