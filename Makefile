@@ -2,7 +2,7 @@ PYTHON ?= python3
 PYTHON310 ?= python3.10
 BIN := .venv/bin
 
-.PHONY: demo test test-carla-0.9.15 lint mutants benchmarks
+.PHONY: demo test test-carla-0.9.15 lint docs mutants benchmarks
 
 demo: .venv/installed
 	$(BIN)/roadshield demo
@@ -20,6 +20,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build
 
 mutants: .venv/installed-mutants
 	$(BIN)/python -m mutants $(FILES)

@@ -16,18 +16,22 @@ from tests.builders import needs_carla
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'```(\w+)(?: title="(.+?)")?\n(.*?)```', re.DOTALL)
 BLOCKS = [
-    pytest.param(language, code, id=f"{page.stem}-{language}")
+    pytest.param(page, language, code, id=f"{page.stem}-{language}")
     for page in PAGES[1:]
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL)
+    for language, _, code in BLOCK.findall(page.read_text())
 ]
 
 
-@pytest.mark.parametrize(("language", "code"), BLOCKS)
-def test_block(language, code, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("page", "language", "code"), BLOCKS)
+def test_block(page, language, code, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if "carla-mock" in code:
+    if "carla-mock" in code or "import carla" in code:
         needs_carla()
+    for _, title, text in BLOCK.findall(page.read_text()):
+        if title:  # the page has the reader save it under that name
+            Path(title).write_text(text)
     Path("block").write_text(code)
     if language == "python":
         runpy.run_path("block")
