@@ -10,7 +10,11 @@ _STEPS_PER_TICK = round(TICK / STEP)
 
 
 class HeadlessSimulator:
-    """Co-simulates `vehicle`, by default the reference car, and closes it in the end."""
+    """Plays scenes with no CARLA. Close it after use, which closes its vehicle too.
+
+    Args:
+        vehicle: The FMU that moves our car. By default the reference car.
+    """
 
     def __init__(self, vehicle: ReferenceCar | VehicleFmu | None = None) -> None:
         self.vehicle = vehicle or ReferenceCar()

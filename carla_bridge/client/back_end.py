@@ -28,11 +28,19 @@ _WALKER_HEIGHTS = (1.1, 3.1, 5.1)  # where two tracks start together, one drops 
 
 
 class CarlaSimulator:
-    """Plays scenes on a generated lot or, given `map_name` or `origin`, on a map.
+    """Plays scenes in CARLA, on a generated lot or on a map. Close it after use.
 
-    `origin` is where the scene's origin and x axis lie: CARLA's x, y and yaw in degrees. It
-    defaults to the map's first spawn point. With `twin`, that FMU or the reference car's moves the
-    car, and CARLA shows it.
+    Args:
+        server: By default the one on this machine.
+        vehicle: The blueprint of our car.
+        map_name: The map to play on, in place of the lot.
+        origin: Where the scene's origin and x axis lie on the map: CARLA's x and y in m, and yaw in
+            degrees. By default the first spawn point.
+        twin: This FMU, or if True the reference car's, moves the car, and CARLA only shows it.
+
+    Raises:
+        InputError: The server has no such vehicle or map.
+        SimulationError: The server does not answer.
     """
 
     def __init__(

@@ -11,7 +11,16 @@ _TRACK = np.array([[0.0, 0.0], [400.0, 0.0], [800.0, 0.0]])
 
 
 class CarlaVehicle(Vehicle):
-    """Replaces the server's world with a straight, level track. Close it after use."""
+    """A CARLA car to sample. It replaces the world with a level track. Close it after use.
+
+    Args:
+        server: By default the one on this machine.
+        vehicle: The car's blueprint.
+
+    Raises:
+        InputError: The server has no such vehicle.
+        SimulationError: The server does not answer.
+    """
 
     def __init__(self, server: CarlaServer | None = None, vehicle: str = DEFAULT_VEHICLE) -> None:
         self._session = session = Session(server or CarlaServer())

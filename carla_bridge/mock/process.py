@@ -20,11 +20,23 @@ HOST = "127.0.0.1"
 
 
 class MockServer:
-    """A running mock CARLA server on loopback, by default on a free port. Close it after use.
+    """A running mock CARLA server on loopback. Close it after use.
 
-    `quirks` are "neutral-gear", "zero-velocity", "slow-walkers", "missed-collisions", "stall",
-    "wrong-version" and "source-build". `parameters` go to the reference FMU. `maps` is a folder of
-    OpenDRIVE files, and `town` names the one to start with. It never outlives this process.
+    It never outlives this process.
+
+    Args:
+        port: By default a free one.
+        quirks: Faults to imitate: "neutral-gear", "zero-velocity", "slow-walkers", "missed-
+            collisions", "stall", "wrong-version" and "source-build".
+        stall_after: With "stall", the ticks before it stops answering.
+        stall_seconds: How long it then stalls.
+        parameters: For the reference FMU, which moves the vehicles.
+        maps: A folder of OpenDRIVE files.
+        town: The one of those to start with.
+
+    Raises:
+        InputError: An option is wrong, or the port is taken.
+        SimulationError: The server did not start.
     """
 
     host = HOST

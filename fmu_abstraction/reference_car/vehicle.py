@@ -17,7 +17,14 @@ _START = ("start_speed", "start_x", "start_y", "start_heading")
 
 
 class ReferenceCar(Vehicle):
-    """Close it after use. `parameters` override the FMU's: `{"grip": 0.4}` puts it on snow."""
+    """The built-in FMU. Close it after use.
+
+    Args:
+        parameters: Override the FMU's own. For example, `{"grip": 0.4}` puts it on snow.
+
+    Raises:
+        InputError: The FMU has no such parameter.
+    """
 
     steers = True
 

@@ -23,7 +23,16 @@ _ADVANCE_ALLOWANCE = 0.05  # m; random probes miss the very corners of their ran
 
 
 def fit_probes(probes: Probes, name: str = "Measured car", body: CarBody | None = None) -> CarModel:
-    """A car model from measurements, with speed ranges as narrow as their number allows."""
+    """A car model from measurements, with speed ranges as narrow as their number allows.
+
+    Args:
+        probes: The measurements, such as from `Probes.load`.
+        name: The model's name.
+        body: The car's length and width, in m. By default the reference car's.
+
+    Raises:
+        InputError: The probes lack full braking, throttle or speed.
+    """
     top_speed = round(float(probes.speed.max()))
     full_brake = probes.pedal <= -0.95
     for is_good, expected in (

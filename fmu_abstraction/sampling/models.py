@@ -75,7 +75,11 @@ def _cover_stops(model: CarModel, vehicle: Vehicle) -> CarModel:
 
 
 def reference_model(*, progress: Progress = no_progress) -> CarModel:
-    """The reference car's model, sampled on first use and cached."""
+    """The reference car's model, sampled on first use and cached.
+
+    Args:
+        progress: Is told how many probes are done, and of how many.
+    """
 
     def sample() -> CarModel:
         with ReferenceCar() as vehicle:
@@ -87,7 +91,16 @@ def reference_model(*, progress: Progress = no_progress) -> CarModel:
 def cached_model(
     vehicle: Vehicle, *, samples: int = 100, progress: Progress = no_progress
 ) -> CarModel:
-    """Like `sample_car` with so many `samples`, but only once for the same vehicle and code."""
+    """Like `sample_car`, but only once for the same vehicle and code.
+
+    Args:
+        vehicle: A `ReferenceCar` or a `VehicleFmu`.
+        samples: Probes for each range of speed and pedal.
+        progress: Is told how many probes are done, and of how many.
+
+    Returns:
+        The car model, from the cache if it is there.
+    """
     plan = SamplingPlan(samples=samples, top_speed=vehicle.top_speed, time_step=vehicle.time_step)
     origin = repr((vehicle.source, samples))
     return _cached(origin, lambda: sample_car(vehicle, plan, progress=progress)[0])

@@ -50,6 +50,17 @@ class Validation:
 def validate_car_model(
     model: CarModel, vehicle: Vehicle, *, samples: int = 20, progress: Progress = no_progress
 ) -> Validation:
+    """Compare a model with its vehicle, on fresh probes and in full stops.
+
+    Args:
+        model: The car model.
+        vehicle: The vehicle that it stands for.
+        samples: Probes for each range of speed and pedal.
+        progress: Is told how many probes are done, and of how many.
+
+    Returns:
+        The model's errors, and its stopping distances beside the vehicle's.
+    """
     fitting_seed = model.source.get("seed")
     plan = SamplingPlan(
         samples=samples,

@@ -38,7 +38,17 @@ def follow_path(scenario: Scenario, simulator: Simulator) -> Driver:
 
 
 def find_driver(name: str) -> DriverMaker:
-    """The driver "path", "sumo", "basic", "behavior", or a user's "module:callable"."""
+    """A driver by its name, for `run_episode`.
+
+    Args:
+        name: "path", "sumo", CARLA's "basic" or "behavior", or your own "module:callable".
+
+    Returns:
+        What makes the driver for each episode.
+
+    Raises:
+        InputError: There is no such driver.
+    """
     if name == "path":
         return follow_path
     if name == "sumo":

@@ -37,7 +37,15 @@ _COURSES: dict[type, Callable[[Any, Simulator], Course]] = {
 
 
 def body_in(scenario: AnyScenario, simulator: Simulator) -> CarBody:
-    """Our car's box, for which a safety layer must be made. A standard's case has its own."""
+    """Our car's box, for which a safety layer must be made. A standard's case has its own.
+
+    Args:
+        scenario: What will be driven.
+        simulator: What will drive it.
+
+    Returns:
+        The length and width, in m.
+    """
     return scenario.body if isinstance(scenario, Case) else simulator.body
 
 

@@ -63,7 +63,14 @@ def collisions(metrics: Mapping[str, Any]) -> Any:
 
 
 def measure(trace: Trace) -> dict[str, float | None]:
-    """Each of `METRICS`. With nobody around, the distance to a pedestrian is None."""
+    """The metrics of one episode.
+
+    Args:
+        trace: The episode, as `run_episode` returns it.
+
+    Returns:
+        Each of `METRICS` by name. With nobody around, the distance to a pedestrian is None.
+    """
     hit, impact_speeds, touched = contacts(trace)
     found = find_collisions(trace) if trace.collisions is None else trace.collisions
     acceleration = np.diff(trace["speed"]) / TICK

@@ -46,10 +46,20 @@ def read_recordings(
     people: Collection[str] = (),
     tell: Callable[[str], object] = lambda account: None,
 ) -> list[Recording]:
-    """Each file, and the track files in each folder. Files of vehicles are passed over.
+    """Read the people's tracks in files and folders. Files of vehicles are passed over.
 
-    `fps` is for files that count frames, `unit` is that of the positions, and `people` are further
-    labels that mean a person. `tell` gets each file's rate and unit, and who was left out.
+    Args:
+        paths: Track files, or folders of them.
+        fps: Frames per second, for a file that counts frames and does not show its rate.
+        unit: That of the positions, if the file does not say.
+        people: Further labels that mean a person.
+        tell: Is given each file's rate and unit, and who was left out.
+
+    Returns:
+        A recording for each file, or for each case in it.
+
+    Raises:
+        InputError: A file cannot be read, or none has any people.
     """
     reading, given = Reading(fps, unit, tuple(people)), [Path(path) for path in paths]
     accounts: list[str] = []
