@@ -88,11 +88,17 @@ def test_ctrl_c_does_not_wait_for_the_workers_tasks(empty_folder):
         "    open(f'{os.getpid()}.busy', 'w')\n    time.sleep(900)"
     )
     words = "compare scene.toml --safety none --driver slow:drive --episodes 40 --workers 2"
-    with subprocess.Popen([sys.executable, "-m", "roadshield", *words.split()]) as process:
+    # A shell's background job ignores Ctrl-C, and would pass that on.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    process = subprocess.Popen([sys.executable, "-m", "roadshield", *words.split()])
+    signal.signal(signal.SIGINT, inherited)
+    try:
         while process.poll() is None and len(list(Path().glob("*.busy"))) < 2:
             time.sleep(0.1)
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 130
+    finally:
+        process.kill()
     for file in Path().glob("*.busy"):
         with pytest.raises(ProcessLookupError):
             os.kill(int(file.stem), 0)
