@@ -27,12 +27,12 @@ class Worker:
     def __init__(self, library: Library, wiring: Wiring, timeout: float) -> None:
         self._library, self._wiring, self._timeout = library, wiring, timeout
         self._process: subprocess.Popen[bytes] | None = None
-        self._is_closed = False
+        self._is_closed = self._is_killed = False
         self._output = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115 (see `close`)
 
     def begin(self, handling: Handling) -> None:
         """Load the FMU into a process that has never run it."""
-        if self._process and CAN_FORK:
+        if self._process and CAN_FORK and not self._is_killed:
             self._ask(None)
         else:
             self._stop()
@@ -48,6 +48,7 @@ class Worker:
     def _spawn(self) -> None:
         if self._is_closed:
             raise SimulationError("the FMU is closed")
+        self._is_killed = False
         # The files that an FMU writes go when the folder does.
         self._process = spawn(
             _PROGRAM, str(os.getpid()), folder=self._library.folder, log=self._output
@@ -85,6 +86,7 @@ class Worker:
     def kill(self) -> None:
         """Ends a call that another thread is waiting for."""
         if process := self._process:
+            self._is_killed = True
             with suppress(OSError):
                 os.killpg(process.pid, signal.SIGKILL) if CAN_FORK else process.kill()
 

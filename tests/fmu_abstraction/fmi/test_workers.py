@@ -73,6 +73,15 @@ def test_an_interruption_keeps_what_is_finished(tmp_path):
             assert np.isfinite(take_probes(vehicle, plan).delta_speed).all()
 
 
+def test_a_worker_that_was_interrupted_while_idle_starts_afresh(tmp_path):
+    with VehicleFmu(build_car(tmp_path)) as vehicle:
+        plan = SamplingPlan(samples=10, top_speed=2)
+        before = take_probes(vehicle, plan).delta_speed
+        for worker in vehicle._workers:
+            worker.kill()
+        assert np.array_equal(take_probes(vehicle, plan).delta_speed, before)
+
+
 def start_and_tell(vehicle, speed):
     vehicle.start(speed)
     return os.getpid(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, 0
