@@ -50,8 +50,10 @@ def steer_along(
     # Steering that no style explains is a driver leaving the path, so one corridor keeps to it.
     is_straying = style == 0 and _misfit(plan, pose, speed, curvature, spacing) >= STRAYING
     held = (2 + _PERSISTENCE * speed) * is_straying
-    # A driver who is cutting a corner does not swing back out to the plan in the middle of it.
+    # A driver who is cutting a corner does not swing back out to the plan in the middle of it, but
+    # rejoins it by the furthest point that a driver aims at.
     beside = (place - _point(plan, 0)) * (style == 0)
+    rejoining = STYLES[-1][0] + STYLES[-1][1] * speed
     follows = -math.expm1(-spacing / (_STEERING_TIME * speed + 1e-9))
     for point in range(len(corridor)):
         corridor[point, X], corridor[point, Y] = place.real, place.imag
@@ -60,8 +62,9 @@ def steer_along(
         ):
             nearest += 1
         if point * spacing >= held:
+            still_beside = beside * max(1 - point * spacing / rejoining, 0.0)
             wanted = _wanted_curvature(
-                plan, nearest, place - beside, heading, STYLES[style], speed, spacing
+                plan, nearest, place - still_beside, heading, STYLES[style], speed, spacing
             )
             curvature += follows * (wanted - curvature)
         slip = math.atan(_REAR_AXLE * curvature)
