@@ -26,8 +26,8 @@ class MockServer:
 
     Args:
         port: By default a free one.
-        quirks: Faults to imitate: "neutral-gear", "zero-velocity", "slow-walkers", "missed-
-            collisions", "stall", "wrong-version" and "source-build".
+        quirks: Faults to imitate: "neutral-gear", "zero-velocity", "slow-walkers",
+            "missed-collisions", "stall", "wrong-version" and "source-build".
         stall_after: With "stall", the ticks before it stops answering.
         stall_seconds: How long it then stalls.
         parameters: For the reference FMU, which moves the vehicles.
