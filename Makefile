@@ -7,8 +7,9 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/roadshield demo
 
+# The tests start hundreds of processes, and with no bytecode each would compile the source again.
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n auto --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --dist worksteal
 
 test-carla-0.9.15:
 	$(PYTHON310) -m venv .venv-3.10

@@ -9,6 +9,7 @@ import numpy as np
 from carla_bridge import HeadlessSimulator
 from scenarios import SafetyLayers, ScenarioSource, find_scenario, measure, run_episode
 from scenarios.suites.street import dangerous, ordinary, street
+from shields.driving.assembly import street_shield
 from shields.driving.comfort import Comfort
 
 # The value at which each has no effect; for all others it is 0.
@@ -49,7 +50,7 @@ def main():
                 [
                     measure(
                         run_episode(
-                            each, simulator, layers.street_shield(simulator.body, comfort=comfort)
+                            each, simulator, street_shield(layers, simulator.body, comfort=comfort)
                         )
                     )
                     for each in group

@@ -20,7 +20,7 @@ from scenarios import measure, run_episode
 from scenarios.formats.route import SPACING
 from scenarios.suites.street import ORDINARY, steering, street
 from scenarios.suites.street.stage import LANE
-from shields.baselines.yardsticks import Unprotected
+from shields.baselines.extremes import Unprotected
 from shields.layer import TICK
 
 KERBS = -LANE / 2, 1.5 * LANE

@@ -23,11 +23,13 @@ class HeadlessSimulator:
         self._tick, self._tracks = 0, Tracks()
 
     def reset(self, scene: Scene) -> Snapshot:
+        """See `Simulator.reset`."""
         self._tick, users = 0, self._tracks.reset(scene, self.body)
         self.vehicle.start(scene.speed, scene.x, scene.y, scene.heading)
         return self._snapshot(self.vehicle.drive(0.0, steps=0), users)
 
     def step(self, pedal: float, steering: float) -> Snapshot:
+        """See `Simulator.step`."""
         users = self._tracks.step()
         self._tick += 1
         return self._snapshot(self.vehicle.drive(pedal, steering, _STEPS_PER_TICK), users)
@@ -36,4 +38,5 @@ class HeadlessSimulator:
         return Snapshot(self._tick * TICK, *car[:5], users.pedestrians, users.cars)
 
     def close(self) -> None:
+        """Close the FMU."""
         self.vehicle.close()

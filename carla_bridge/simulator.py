@@ -13,7 +13,7 @@ from shields.road_users import BoxKind, RoadUsers
 
 @dataclass(frozen=True)
 class Walker:
-    """Someone who follows a track, whatever the car does."""
+    """A pedestrian with this `name` and `kind`, who follows a track whatever the car does."""
 
     name: str
     kind: Kind
@@ -23,7 +23,10 @@ class Walker:
 
 @dataclass(frozen=True)
 class OtherCar:
-    """A vehicle or a cyclist who follows a track like a `Walker`, and faces the way it goes."""
+    """A vehicle, cyclist or obstacle that follows a track, and faces the way that it goes.
+
+    `name` and `track` are as for a `Walker`, `body` is its box, and `kind` says what it is.
+    """
 
     name: str
     body: CarBody
@@ -35,7 +38,11 @@ class OtherCar:
 
 @dataclass(frozen=True)
 class Scene:
-    """How an episode starts. The position is the centre of the car's box."""
+    """How an episode starts.
+
+    The centre of the car's box is at `x` and `y` in m, with `heading` in radians and `speed` in
+    m/s. `walkers` and `cars` are the others, with their tracks.
+    """
 
     x: float
     y: float
@@ -49,11 +56,11 @@ class Scene:
     cars: tuple[OtherCar, ...] = ()
 
     def walker_states(self) -> Floats:
-        """x, y and velocity, by tick and walker. The velocity is that of the tick just past."""
+        """Returns x, y and the velocity over the last tick, by tick and walker."""
         return self._motion([walker.track for walker in self.walkers])
 
     def car_states(self) -> Floats:
-        """The rows of `Cars.states`, by tick and car."""
+        """Returns the rows of `Cars.states`, by tick and car."""
         states = np.empty((self.ticks + 1, len(self.cars), 7))
         states[:, :, :4] = self._motion([car.track for car in self.cars])
         for index, car in enumerate(self.cars):
@@ -79,13 +86,16 @@ class Scene:
         return states
 
     def nobody_placed(self) -> Pedestrians:
-        """The walkers' names and kinds, for a simulator to add their states to."""
+        """Returns the walkers' names and kinds, for a simulator to add their states to."""
         kinds = np.array([KINDS.index(walker.kind) for walker in self.walkers], np.int64)
         return Pedestrians(tuple(walker.name for walker in self.walkers), kinds)
 
 
 class Snapshot(NamedTuple):
-    """The truth at one tick."""
+    """The true state at `time` seconds into an episode.
+
+    `x`, `y`, `heading`, `speed` and `acceleration` are as in `Observation`.
+    """
 
     time: float
     x: float
@@ -102,6 +112,7 @@ class Snapshot(NamedTuple):
         return RoadUsers.of(self.pedestrians, self.cars)
 
     def with_road_users(self, users: RoadUsers) -> "Snapshot":
+        """Returns a copy that has `users` as its road users."""
         return Snapshot(*self[:6], users.pedestrians, users.cars)
 
 
@@ -112,14 +123,29 @@ class Simulator(Protocol):
     """
 
     @property
-    def body(self) -> CarBody: ...
+    def body(self) -> CarBody:
+        """Our car's box."""
 
     @property
-    def wheelbase(self) -> float: ...
+    def wheelbase(self) -> float:
+        """In m."""
 
-    def reset(self, scene: Scene) -> Snapshot: ...
+    def reset(self, scene: Scene) -> Snapshot:
+        """Begin an episode with `scene`. Returns the state at its first tick."""
 
     def step(self, pedal: float, steering: float) -> Snapshot:
-        """`steering` is the front wheels' angle in radians, positive to the left."""
+        """Advance by one tick.
 
-    def close(self) -> None: ...
+        Args:
+            pedal: From −1 (full brake) to 1 (full throttle).
+            steering: The front wheels' angle in radians, positive to the left.
+
+        Returns:
+            The state afterwards.
+
+        Raises:
+            SimulationError: The FMU or the server failed, or the scene's ticks are used up.
+        """
+
+    def close(self) -> None:
+        """Release the FMU or the server."""

@@ -22,10 +22,10 @@ class Traffic(Protocol):
     """The other road users, tick by tick. They may react to our car, and may appear and leave."""
 
     def reset(self, scene: Scene, body: CarBody) -> RoadUsers:
-        """Who is there as an episode starts. `body` is our car's."""
+        """Returns who is there as `scene` starts. `body` is our car's box."""
 
     def step(self, ego: Snapshot) -> RoadUsers:
-        """Who is there one `TICK` after this snapshot of our car and of everyone else."""
+        """Returns who is there one tick after `ego`, the snapshot of our car and everyone else."""
 
 
 class Tracks:
@@ -53,10 +53,14 @@ class Tracks:
 
 
 class WithTraffic:
-    """A simulator with this traffic in it, beside the scene's tracks. It is a `Simulator` too.
+    """A simulator with traffic in it, beside the scene's tracks. It is a `Simulator` too.
 
-    With `replaces_tracks`, only the traffic is given the scene's tracks, to do with as it likes.
-    A simulator with a method `show`, as CARLA's has, is told where everyone is at the next tick.
+    Args:
+        simulator: Moves our car. If it has a method `show`, as CARLA's has, it is told where
+            everyone is at the next tick.
+        traffic: Moves the others.
+        replaces_tracks: Whether only the traffic is given the scene's tracks, to do with as it
+            likes.
     """
 
     def __init__(
@@ -67,19 +71,23 @@ class WithTraffic:
 
     @property
     def body(self) -> CarBody:
+        """Our car's box."""
         return self.simulator.body
 
     @property
     def wheelbase(self) -> float:
+        """In m."""
         return self.simulator.wheelbase
 
     def reset(self, scene: Scene) -> Snapshot:
+        """See `Simulator.reset`."""
         own = replace(scene, walkers=(), cars=()) if self._replaces_tracks else scene
         return self._merged(
             self.simulator.reset(own), _checked(self.traffic.reset(scene, self.body))
         )
 
     def step(self, pedal: float, steering: float) -> Snapshot:
+        """See `Simulator.step`."""
         if self._last is None:
             raise SimulationError("no scene is running; reset the simulator first")
         others = _checked(self.traffic.step(self._last))
@@ -87,6 +95,7 @@ class WithTraffic:
         return self._merged(self.simulator.step(pedal, steering), others)
 
     def show(self, users: RoadUsers) -> None:
+        """Pass `users` on to the simulator, if it shows road users."""
         if show := getattr(self.simulator, "show", None):
             show(users)
 
@@ -107,7 +116,7 @@ class WithTraffic:
 
 
 def _checked(users: object) -> RoadUsers:
-    """A road user with a broken state would pass for absent, and so could never be hit."""
+    """Refuses a road user with a broken state, who would pass for absent and never be hit."""
     if not isinstance(users, RoadUsers):
         raise SimulationError(f"the traffic returned {type(users).__name__}; expected RoadUsers")
     count, kinds = len(users.names), np.asarray(users.kinds)

@@ -57,8 +57,8 @@ def check_speed_changes(speeds: Floats, mean_speeds: Floats, changes: Floats) ->
         return
     weights, gains = np.linalg.pinv(moving), (mean_speeds - speeds)[~stops]
     fit = weights @ gains
-    doubt = 3 * np.std(gains - moving @ fit) * np.linalg.norm(weights[0])
-    if not _USUAL_SHARES[0] - doubt <= fit[0] <= _USUAL_SHARES[1] + doubt:
+    tolerance = 3 * np.std(gains - moving @ fit) * np.linalg.norm(weights[0])
+    if not _USUAL_SHARES[0] - tolerance <= fit[0] <= _USUAL_SHARES[1] + tolerance:
         raise InputError(
             f"delta_speed does not fit delta_position: {fit[0]:.0%} of a change of speed shows in "
             "the mean speed, not a third to a half. Expected m/s; if it is, and the brakes are "

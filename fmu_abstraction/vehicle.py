@@ -36,6 +36,8 @@ class Experiment(NamedTuple):
 
 
 class Vehicle(ABC):
+    """A car that can be sampled. It has a `name` for messages, and its box as `body`."""
+
     name: str
     body: CarBody
     source: dict[str, Any]
@@ -51,17 +53,34 @@ class Vehicle(ABC):
 
     @abstractmethod
     def start(self, speed: float) -> None:
-        """Begin a new run at about this speed, with idle actuators."""
+        """Begin a new run at about `speed` in m/s, with idle actuators."""
 
     @abstractmethod
     def drive(self, pedal: float, steering: float = 0.0, steps: int = 1) -> VehicleState:
-        """Hold the pedal and the front wheel angle for `steps` times `STEP`."""
+        """Hold the controls for a while.
+
+        Args:
+            pedal: From −1 (full brake) to 1 (full throttle).
+            steering: The front wheels' angle in radians, positive to the left.
+            steps: For so many times 0.05 s.
+
+        Returns:
+            The car's state afterwards.
+
+        Raises:
+            SimulationError: The FMU or the server failed.
+        """
 
     @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Release the FMU or the server. Leaving a `with` block does that too."""
 
     def probe(self, speed: float, pedal: float, duration: float) -> tuple[float, float, float]:
-        """The true start speed, and the change in position and in speed under `pedal`."""
+        """Start at `speed` in m/s, and hold `pedal` for `duration` seconds.
+
+        Returns:
+            The true start speed, the distance covered, and the change in speed.
+        """
         self.start(speed)
         speed = self.drive(0.0, steps=0).speed
         state = self.drive(pedal, 0.0, round(duration / STEP))
@@ -70,7 +89,9 @@ class Vehicle(ABC):
     def repeat(
         self, experiment: Experiment, inputs: Floats, progress: Progress = no_progress
     ) -> Floats:
-        """The experiment's three results, for each row of inputs."""
+        """Returns the three results of `experiment` for each row of `inputs`, and reports
+        `progress`.
+        """
         results, run = np.empty((len(inputs), 3)), experiment.run
         for first in range(0, len(inputs), BATCH // 10):
             rows = inputs[first : first + BATCH // 10].tolist()

@@ -15,11 +15,12 @@ from roadshield.commands import (
     animate,
     audit,
     cache,
+    campaigns,
     carla,
-    driving,
     fairness,
     models,
     pedestrians,
+    run,
     shadow,
 )
 from roadshield.tasks import ByTask, example
@@ -35,11 +36,11 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    driving.demo,
-    driving.run,
-    driving.compare,
+    campaigns.demo,
+    run.run,
+    campaigns.compare,
     animate.animate,
-    driving.sweep,
+    campaigns.sweep,
     pedestrians.falsify,
     shadow.shadow,
     pedestrians.encounters,

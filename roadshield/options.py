@@ -108,23 +108,17 @@ class Driving:
 
     def command(self, scenario: str, safety: str, seed: int) -> str:
         """The one that drives a single episode with these options."""
+        from shields.driving.assembly import model_of
+
         words = ["roadshield", "run", scenario, "--safety", safety, "--seed", str(seed)]
         for field in fields(self):
             value, flag = getattr(self, field.name), f"--{field.name.replace('_', '-')}"
-            is_unused = field.name in ("shield", "risk_budget") and not self._uses_shield(safety)
-            if value != field.default and not is_unused:
-                words += (
-                    [flag]
-                    if value is True
-                    else [
-                        f"{flag}={each}" for each in (value if isinstance(value, list) else [value])
-                    ]
-                )
+            is_unused = field.name in ("shield", "risk_budget") and not model_of(safety)
+            if value == field.default or is_unused:
+                continue
+            values = value if isinstance(value, list) else [value]
+            words += [flag] if value is True else [f"{flag}={each}" for each in values]
         return shlex.join(words)
-
-    @staticmethod
-    def _uses_shield(safety: str) -> bool:
-        return safety in ("shield", "shield+aeb", "shield+steer", "random-walk")
 
     def simulators(self) -> SimulatorChoice:
         chosen = {field.name: getattr(self, field.name) for field in fields(SimulatorChoice)}

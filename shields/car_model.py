@@ -63,7 +63,11 @@ class SteeringBound(Section):
 
 
 class CarModel(Section):
-    """A car as fitted from probes. `fmu_abstraction` makes one; `CarModel.load` reads one."""
+    """A car's dynamics, as fitted to probes.
+
+    `sample_car` makes one, and `CarModel.load` reads one. It has a `name` for messages, and the
+    `length` and `width` of the car's box in metres.
+    """
 
     name: str
     source: dict[str, Any]
@@ -71,9 +75,11 @@ class CarModel(Section):
     length: Annotated[Number, Field(ge=0.5, le=30)]
     width: Annotated[Number, Field(ge=0.3, le=5)]
     time_step: Annotated[Number, Field(ge=0.1, le=2)]
+    """How long a pedal is held in one step of the model, in s."""
     throttle_lag: Annotated[Number, Field(ge=0, le=5)]
     """For how long, in effect, the car keeps its acceleration after the throttle is released."""
     pedals: Annotated[tuple[Number, ...], Field(min_length=8, max_length=32)]
+    """The model's actions, from −1 (full brake) through 0 to 1 (full throttle)."""
     speed_edges: Annotated[tuple[Annotated[Number, Field(le=100)], ...], Field(min_length=2)]
     """Speed range j runs from edge j to edge j + 1."""
     responses: tuple[tuple[Response, ...], ...]
@@ -97,23 +103,33 @@ class CarModel(Section):
 
     @property
     def top_speed(self) -> float:
+        """The highest speed that the model covers, in m/s."""
         return self.speed_edges[-1]
 
     @property
     def body(self) -> CarBody:
+        """The car's box."""
         return CarBody(self.length, self.width)
 
     def drives_like(self, other: "CarModel") -> bool:
-        """Whether they give the same shield, whatever their names and wherever they came from."""
+        """Returns whether `other` gives the same pedestrian shield, whatever its name."""
         labels = {"name", "source", "braking", "steering"}
         return self.model_dump(exclude=labels) == other.model_dump(exclude=labels)
 
     def excess(self, body: CarBody) -> tuple[float, float]:
-        """How far a body sticks out of this car's, at each end and at each side."""
+        """Returns how far `body` sticks out of this car at each end and each side, in m."""
         return max(body.length - self.length, 0.0) / 2, max(body.width - self.width, 0.0) / 2
 
     def step(self, speed: float, action: int) -> tuple[float, Floats]:
-        """The advance and the equally likely next speeds, after one step with `pedals[action]`."""
+        """Predict one time step.
+
+        Args:
+            speed: At its start, in m/s.
+            action: An index into `pedals`.
+
+        Returns:
+            The distance covered in m, and the equally likely next speeds in m/s.
+        """
         if speed == 0 and self.pedals[action] <= 0:
             return 0.0, np.zeros(1)
         row = min(int(np.searchsorted(self.speed_edges, speed, "right")), len(self.responses))
@@ -124,7 +140,18 @@ class CarModel(Section):
         return max(advance, 0.0), np.maximum(speeds, 0.0)
 
     def stop(self, speed: float, acceleration: float = 0.0) -> tuple[float, float]:
-        """The distance and time to a standstill under full braking, in the model's worst case."""
+        """Predict a stop under full braking, in the model's worst case.
+
+        Args:
+            speed: As braking begins, in m/s.
+            acceleration: Likewise, in m/s². The throttle keeps pushing for a moment.
+
+        Returns:
+            The distance in m and the time in s.
+
+        Raises:
+            ValueError: The model does not stop within 180 s.
+        """
         start = speed
         speed += self.throttle_lag * max(acceleration, 0.0)
         distance = time = 0.0
@@ -139,7 +166,7 @@ class CarModel(Section):
         return distance, time
 
     def braking_capacity(self) -> Floats:
-        """By pedal: the speed that one step takes off, as seen just too fast for it to stop."""
+        """Returns the speed in m/s that one step of each pedal takes off a moving car."""
         capacity = np.full(len(self.pedals), self.top_speed)
         for action in range(len(self.pedals)):
             for speed in self.speed_edges[1:]:
@@ -149,6 +176,11 @@ class CarModel(Section):
         return capacity.clip(min=1e-6)
 
     def save(self, path: StrPath) -> None:
+        """Write the model to `path`, whole or not at all.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         document = {"format": _FORMAT, "version": _VERSION, **self.model_dump()}
         text = json.dumps(document, indent=1, ensure_ascii=False)
         numbers_on_one_line = re.sub(
@@ -158,6 +190,11 @@ class CarModel(Section):
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
+        """Returns the model that is stored at `path`.
+
+        Raises:
+            InputError: The file cannot be read, is damaged, or is from a newer release.
+        """
         return validate(cls, parse_versioned_json(read_text(path), path, _FORMAT, _VERSION), path)
 
 

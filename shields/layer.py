@@ -31,7 +31,7 @@ MAX_DELAY = 5.0
 
 @dataclass(frozen=True, slots=True)
 class CarBody:
-    """The car's box, in metres."""
+    """The car's box: its `length` and `width` in metres."""
 
     length: float = 4.5
     width: float = 1.8
@@ -39,9 +39,10 @@ class CarBody:
 
 @dataclass(frozen=True, slots=True)
 class Road:
-    """How far the kerb is from the path on each side, in metres; infinite where there is none.
+    """What is known of the road along the path.
 
-    Each is one distance for the whole path, or an array with one for each of its points.
+    `left` and `right` say how far each kerb is from the path, in metres, and are infinite where
+    there is none. Each is one distance for the whole path, or an array with one for each point.
     """
 
     left: float | Floats = math.inf
@@ -58,21 +59,26 @@ class Observation:
     """What a safety layer knows at one moment."""
 
     x: float
-    """With `y`, the centre of the car's box."""
+    """With `y`, the centre of the car's box, in m."""
     y: float
     heading: float
+    """In radians, anticlockwise from the x axis."""
     speed: float
+    """In m/s. A negative one gets the full brake."""
     acceleration: float
+    """Along the heading, in m/s²."""
     pedestrians: Pedestrians
+    """The people on foot."""
     path: Floats | None = None
     """The points (x, y) that the car's centre is about to follow, if they are known."""
     curvature: float = 0.0
     """Of the arc that the steering gives, in 1/m, positive to the left. Stands in for `path`."""
     age: float = 0.0
-    """How long ago the pedestrians and the cars were measured."""
+    """How long ago the pedestrians and the cars were measured, in s."""
     may_leave_path: bool = False
     """Whether the driver may stray from `path`, so that the arc must be guarded as well."""
     cars: Cars = NO_CARS
+    """The vehicles, cyclists and obstacles."""
     time: float = 0.0
     """Now, on any clock that runs in seconds. Layers that keep state need it."""
     road: Road | None = None
@@ -86,7 +92,7 @@ class Observation:
         return RoadUsers.of(self.pedestrians, self.cars)
 
     def with_road_users(self, users: RoadUsers, age: float = 0.0) -> "Observation":
-        """The same moment, with these road users as they were `age` seconds before."""
+        """Returns a copy that has `users` as its road users, measured `age` seconds before."""
         return replace(self, pedestrians=users.pedestrians, cars=users.cars, age=age)
 
 
@@ -95,7 +101,9 @@ class Decision:
     """The pedal to apply, and why."""
 
     pedal: float
+    """The one to apply, from −1 (full brake) to 1 (full throttle)."""
     requested_pedal: float
+    """The driver's."""
     reason: str = ""
     """Empty when the requested pedal passes."""
     layer: str = ""
@@ -103,8 +111,9 @@ class Decision:
     pedestrian: str | None = None
     """The road user who matters most to this decision."""
     requested_risk: float | None = None
-    """That person's risk under the requested pedal; None where no risk was computed."""
+    """The chance of hitting that person under the requested pedal; None if it was not computed."""
     applied_risk: float | None = None
+    """The same under the applied pedal."""
     tier: str = ""
     """Which part of the shield overruled the driver: "guard" or "anticipation"."""
     can_wait: bool = False
@@ -114,6 +123,7 @@ class Decision:
 
     @property
     def intervened(self) -> bool:
+        """Whether the layer changed the pedal or the steering."""
         return self.pedal != self.requested_pedal or self.curvature is not None
 
 
@@ -141,35 +151,38 @@ def check_delay(delay: float) -> float:
 
 def find_doubt(observation: Observation, requested_pedal: float, oldest: float) -> str:
     """Why no decision can rest on these inputs, or nothing if one can."""
-    seen, people = observation, observation.pedestrians
+    people = observation.pedestrians
     if not math.isfinite(requested_pedal):
         return "the requested pedal is not a finite number"
     if not math.isfinite(
-        seen.x
-        + seen.y
-        + seen.heading
-        + seen.speed
-        + seen.acceleration
-        + seen.curvature
-        + seen.slope
+        observation.x
+        + observation.y
+        + observation.heading
+        + observation.speed
+        + observation.acceleration
+        + observation.curvature
+        + observation.slope
     ):
         return "the car's state is not finite"
-    if seen.speed < 0:
+    if observation.speed < 0:
         return "the car moves backwards, which is outside the model"
-    if not 0 <= seen.age <= oldest + 1e-6:
-        return f"the observation is stale: {seen.age:.2f} s old, above the bound of {oldest:g} s"
+    if not 0 <= observation.age <= oldest + 1e-6:
+        age = observation.age
+        return f"the observation is stale: {age:.2f} s old, above the bound of {oldest:g} s"
     count = len(people.names)
     if people.states.shape != (count, 4) or people.kinds.shape != (count,):
         return "the pedestrians' names, kinds and states do not match in size"
     if not _are_lengths(people.uncertainty, count):
         return "the pedestrians' uncertainties are not one finite length each"
-    if (cars := seen.cars) is not NO_CARS:
+    if (cars := observation.cars) is not NO_CARS:
         count = len(cars.names)
         if cars.states.shape != (count, 7) or (cars.kinds is not None and len(cars.kinds) != count):
             return "the cars' names, kinds and states do not match in size"
         if not _are_lengths(cars.uncertainty, count):
             return "the cars' uncertainties are not one finite length each"
-    if seen.path is not None and (seen.path.ndim != 2 or seen.path.shape[1] != 2):
+    if observation.path is not None and (
+        observation.path.ndim != 2 or observation.path.shape[1] != 2
+    ):
         return "the path is not a list of points (x, y)"
     return ""
 

@@ -34,6 +34,7 @@ class Pedestrians(_View):
     """The people on foot, as arrays with one row per person."""
 
     names: Sequence[str] = ()
+    """One for each row. A name stays with its road user over time."""
     kinds: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     """Indices into `KINDS`."""
     states: Floats = field(default_factory=lambda: np.empty((0, 4)))
@@ -47,11 +48,13 @@ class Cars(_View):
     """The road users that are boxes: vehicles, cyclists and obstacles, with one row each."""
 
     names: Sequence[str] = ()
+    """One for each row. A name stays with its road user over time."""
     states: Floats = field(default_factory=lambda: np.empty((0, 7)))
     """The centre's x and y, the velocity along x and y, the heading, the length and the width."""
     kinds: Ints | None = None
     """Indices into `ROAD_USER_KINDS`. By default, all are cars."""
     uncertainty: Floats | None = None
+    """How far off each position may be, in m. The shields keep that much more distance."""
 
 
 NO_CARS = Cars()
@@ -59,7 +62,7 @@ NO_CARS = Cars()
 
 @dataclass(frozen=True, slots=True)
 class RoadUsers:
-    """Road users of any kind, with one row each. A name stays with its road user over time.
+    """Road users of any kind, with one row each, in metres, seconds and radians.
 
     >>> kim = Pedestrians(["Kim"], np.array([CHILD]), np.array([[9.0, -3, 0, 1]]))
     >>> van = Cars(["van"], np.array([[30.0, 0, 8, 0, 0, 5, 2]]))
@@ -69,6 +72,7 @@ class RoadUsers:
     """
 
     names: Sequence[str] = ()
+    """One for each row. A name stays with its road user over time."""
     kinds: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     """Indices into `ROAD_USER_KINDS`."""
     states: Floats = field(default_factory=lambda: np.empty((0, 8)))
@@ -77,7 +81,7 @@ class RoadUsers:
 
     @staticmethod
     def of(pedestrians: Pedestrians, cars: Cars = NO_CARS) -> "RoadUsers":
-        """The pedestrians and then the cars. A person of unknown kind is taken as a child."""
+        """Returns `pedestrians` and then `cars` as one array. An unknown kind is a child."""
         people, source = len(pedestrians.names), getattr(pedestrians, "_source", None)
         if isinstance(source, RoadUsers) and (
             getattr(cars, "_source", None) is source
@@ -101,6 +105,7 @@ class RoadUsers:
 
     @property
     def pedestrians(self) -> Pedestrians:
+        """Those who are on foot."""
         users, count = self._pedestrians_first()
         states = users.states
         view = Pedestrians(
@@ -114,6 +119,7 @@ class RoadUsers:
 
     @property
     def cars(self) -> Cars:
+        """The vehicles, cyclists and obstacles."""
         users, count = self._pedestrians_first()
         if count == len(users.names):
             return NO_CARS
@@ -128,7 +134,7 @@ class RoadUsers:
         return view
 
     def select(self, chosen: Flags | Ints) -> "RoadUsers":
-        """Those whom a mask or a list of rows picks."""
+        """Returns those whom `chosen` picks, which is a mask or a list of rows."""
         rows = np.arange(len(self.names))[chosen]
         return RoadUsers(
             tuple(self.names[row] for row in rows.tolist()), self.kinds[rows], self.states[rows]
@@ -144,6 +150,13 @@ class RoadUsers:
     def _pedestrians_first(self) -> tuple["RoadUsers", int]:
         count, order = _sorting(self.kinds.astype(np.int64, copy=False).tobytes())
         return self if order is None else self.select(order), count
+
+
+def for_kernels(users: RoadUsers) -> RoadUsers:
+    """The same road users, in the number types that the kernels were compiled for."""
+    if users.states.dtype == np.float64 and users.kinds.dtype == np.int64:
+        return users
+    return RoadUsers(users.names, users.kinds.astype(np.int64), users.states.astype(np.float64))
 
 
 @lru_cache(maxsize=64)

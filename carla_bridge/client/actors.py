@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from carla_bridge.client.boxes import Box, sound_box
+from carla_bridge.client.boxes import Box, plausible_box
 from shields.arrays import Flags, Floats
 from shields.perception.tracker import Tracker
 from shields.road_users import (
@@ -37,16 +37,16 @@ KIND_OF_BASE_TYPE = {"bicycle": CYCLIST, "motorcycle": MOTORCYCLE, "truck": TRUC
 _TO_OUR_FRAME = np.array([1, -1, 1, -1, -math.pi / 180, 1])
 
 
-class Sighting(NamedTuple):
+class ActorStates(NamedTuple):
     users: RoadUsers
     heights: Floats
     """Of the ground that each stands on."""
 
-    def select(self, chosen: Flags) -> "Sighting":
-        return Sighting(self.users.select(chosen), self.heights[chosen])
+    def select(self, chosen: Flags) -> "ActorStates":
+        return ActorStates(self.users.select(chosen), self.heights[chosen])
 
-    def joined(self, other: "Sighting") -> "Sighting":
-        return Sighting(self.users + other.users, np.concatenate([self.heights, other.heights]))
+    def joined(self, other: "ActorStates") -> "ActorStates":
+        return ActorStates(self.users + other.users, np.concatenate([self.heights, other.heights]))
 
 
 class _Actor(NamedTuple):
@@ -62,15 +62,15 @@ class ActorReader:
         self._world, self._ids = world, np.empty(0, np.int64)
         self._actors: dict[int, _Actor | None] = {}
         self._tracker, self._time = Tracker(), -math.inf
-        self._last = self._known = Sighting(RoadUsers(), np.empty(0))
+        self._last = self._known = ActorStates(RoadUsers(), np.empty(0))
         """`_known` is what never changes: sizes, and heights from each actor's origin."""
         self._offsets = np.empty(0, complex)
 
-    def around(self, own_id: int, snapshot: Any) -> Sighting:
+    def around(self, own_id: int, snapshot: Any) -> ActorStates:
         """Everyone else. All cars that share this reader read each snapshot only once."""
         return self._read(snapshot).select(self._ids != own_id)
 
-    def _read(self, snapshot: Any) -> Sighting:
+    def _read(self, snapshot: Any) -> ActorStates:
         """Velocities come from positions, as AI walkers report none."""
         time = snapshot.timestamp.elapsed_seconds
         if time == self._time:
@@ -79,7 +79,7 @@ class ActorReader:
             self._tracker = Tracker()
         present = {actor.id: actor for actor in snapshot}
         if present.keys() != self._actors.keys():
-            self._meet(present)
+            self._register(present)
         poses: list[float] = []
         for identity in self._ids.tolist():
             actor = present[identity]
@@ -94,29 +94,27 @@ class ActorReader:
         users = RoadUsers(known.users.names, known.users.kinds, states)
         if np.isfinite(users.states[:, :2]).all():  # else the layer must see the fault, and brake
             users = self._tracker.track(time, users)
-        self._time, self._last = time, Sighting(users, table[:, -1] + known.heights)
+        self._time, self._last = time, ActorStates(users, table[:, -1] + known.heights)
         return self._last
 
-    def _meet(self, present: dict[int, Any]) -> None:
+    def _register(self, present: dict[int, Any]) -> None:
         actors = {
             identity: known for identity, known in self._actors.items() if identity in present
         }
-        if strangers := [identity for identity in present if identity not in actors]:
+        if newcomers := [identity for identity in present if identity not in actors]:
             # One that the server no longer knows stays a stranger, and is asked about again.
-            for actor in self._world.get_actors(strangers):
+            for actor in self._world.get_actors(newcomers):
                 actors[actor.id] = _describe(actor)
         self._actors = actors
         # With the people first, no layer has to sort them.
         listed = sorted((each.kind >= CYCLIST, n, each) for n, each in actors.items() if each)
-        self._ids, others = (
-            np.array([n for _, n, _ in listed], np.int64),
-            [each for *_, each in listed],
-        )
+        self._ids = np.array([n for _, n, _ in listed], np.int64)
+        others = [each for *_, each in listed]
         states = np.zeros((len(others), UNCERTAINTY + 1))
         states[:, LENGTH:UNCERTAINTY] = np.reshape([each.box[:2] for each in others], (-1, 2))
         kinds = np.array([each.kind for each in others], np.int64)
         users = RoadUsers(tuple(each.name for each in others), kinds, states)
-        self._known = Sighting(users, np.array([each.box.foot for each in others]))
+        self._known = ActorStates(users, np.array([each.box.foot for each in others]))
         self._offsets = np.array([each.box.offset for each in others], complex)
 
 
@@ -132,9 +130,9 @@ def _describe(actor: Any) -> _Actor | None:
     else:
         return None
     try:
-        box = sound_box(actor.bounding_box, kind)
+        box = plausible_box(actor.bounding_box, kind)
     except RuntimeError:  # destroyed since the snapshot, or the server is slow
-        box = sound_box(None, kind)
+        box = plausible_box(None, kind)
     if kind == OBSTACLE and box.height < LOWEST_OBSTACLE:
         return None
     return _Actor(f"{'walker' if is_walker else ROAD_USER_KINDS[kind]} {actor.id}", kind, box)

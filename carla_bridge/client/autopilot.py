@@ -23,9 +23,9 @@ _INSIDE = 12.0  # m into a junction, where its lanes have parted
 class _Car:
     vehicle: Any
     shield: VehicleShield
-    wish: Any = None
+    request: Any = None
     """The Traffic Manager's last control that could be seen."""
-    wished_at: float = -math.inf
+    requested_at: float = -math.inf
     is_overruled: bool = False
 
 
@@ -86,19 +86,24 @@ class AutopilotShield:
                     raise SimulationError(f"CARLA refused a command: {reply.error}")
 
     def _overruling(self, car: _Car, time: float) -> Any | None:
-        """A world shows only the control that was applied, so ours hides the manager's."""
+        """The control that replaces the Traffic Manager's, or None if that may pass.
+
+        A world shows only the control that was applied, so ours hides the manager's next.
+        """
         if not car.is_overruled:
-            car.wish, car.wished_at = car.vehicle.get_control(), time
+            car.request, car.requested_at = car.vehicle.get_control(), time
         ahead = car.shield._surroundings[1]
         ahead.goals = self._turns(car.vehicle)
         if car.is_overruled and ahead.likeliest is not None:
-            car.wish.steer = _steer(car, ahead.likeliest)
-        control = car.shield.filter(car.wish)
+            car.request.steer = _steer(car, ahead.likeliest)
+        control = car.shield.filter(car.request)
         assert car.shield.last_decision
         decision = self.last_decisions[car.vehicle.id] = car.shield.last_decision
         # It may want to stop for a light by now. Unless the car is braking, it is asked again.
         is_asked = (
-            decision.can_wait and decision.pedal > _BRAKING and time - car.wished_at >= _ASKING_TIME
+            decision.can_wait
+            and decision.pedal > _BRAKING
+            and time - car.requested_at >= _ASKING_TIME
         )
         car.is_overruled = decision.intervened and not is_asked
         return control if car.is_overruled else None
@@ -116,12 +121,10 @@ class AutopilotShield:
 
 
 def _steer(car: _Car, lane: Floats) -> float:
-    """Along the lane, by pure pursuit."""
-    own, pose, speed = (
-        car.shield._car,
-        car.vehicle.get_transform(),
-        car.vehicle.get_velocity().length(),
-    )
+    """CARLA's steer that follows the lane, by pure pursuit."""
+    own = car.shield._car
+    pose = car.vehicle.get_transform()
+    speed = car.vehicle.get_velocity().length()
     offsets = (lane[:, :2] @ (1, 1j) - complex(pose.location.x, -pose.location.y)) * cmath.rect(
         1, math.radians(pose.rotation.yaw)
     )
@@ -134,5 +137,5 @@ def _steer(car: _Car, lane: Floats) -> float:
         None,
     )
     if aim is None:
-        return float(car.wish.steer)
+        return float(car.request.steer)
     return own.steer(math.atan2(2 * own.wheelbase * aim.imag, abs(aim) ** 2), speed)

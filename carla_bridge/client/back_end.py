@@ -9,7 +9,7 @@ import numpy as np
 from carla_bridge.client import opendrive
 from carla_bridge.client.car import CarlaCar, pedal_of
 from carla_bridge.client.connection import failures_named
-from carla_bridge.client.puppets import Puppets
+from carla_bridge.client.kinematic_actors import KinematicActors
 from carla_bridge.client.session import DEFAULT_VEHICLE, CarlaServer, Session
 from carla_bridge.headless import HeadlessSimulator
 from carla_bridge.simulator import TICK, Scene, Snapshot
@@ -80,6 +80,7 @@ class CarlaSimulator:
         self.wheelbase: float = (self._twin or self._car).wheelbase
 
     def reset(self, scene: Scene) -> Snapshot:
+        """See `Simulator.reset`."""
         session = self._session
         session.clear()
         if self._road is not None:
@@ -96,9 +97,9 @@ class CarlaSimulator:
             self._spawn_walker(walker.name, walker.kind, place)
             for walker, place in zip(scene.walkers, self._plan[0], strict=True)
         ]
-        self._puppets = Puppets(session, self._placed)
+        self._kinematic = KinematicActors(session, self._placed)
         if scene.cars:
-            session.tick(self._puppet_commands(planned))
+            session.tick(self._kinematic_commands(planned))
         snapshot = session.launch(self._car, centre, heading, scene.speed)
         self._speed = abs(session.state(self._car, snapshot).speed)
         twin = None
@@ -109,6 +110,7 @@ class CarlaSimulator:
         return self._read(snapshot, twin, planned)
 
     def step(self, pedal: float, steering: float) -> Snapshot:
+        """See `Simulator.step`."""
         session, planned = self._session, self._tracks.step()
         twin = self._twin.step(pedal, steering) if self._twin else None
         steer = self._car.steer(steering, self._speed)
@@ -121,18 +123,22 @@ class CarlaSimulator:
             control = session.carla.WalkerControl(direction, abs(velocity))
             commands.append(session.carla.command.ApplyWalkerControl(walker, control))
         self._tick += 1
-        return self._read(session.tick(commands + self._puppet_commands(planned)), twin, planned)
+        return self._read(session.tick(commands + self._kinematic_commands(planned)), twin, planned)
 
     @property
     def twin_vehicle(self) -> Vehicle | None:
+        """The FMU that moves the car, if CARLA only shows it."""
         return self._twin.vehicle if self._twin else None
 
     def mirror(self, state: Snapshot, opendrive: str | None = None) -> None:
-        """Shows a drive that is computed elsewhere. Its first snapshot comes with its road."""
+        """Show one `state` of a drive that is computed elsewhere.
+
+        The first comes with the text of its road as `opendrive`.
+        """
         session = self._session
         if opendrive is not None:
             self._enter(opendrive, state)
-        session.tick([self._show(state), *self._puppets.commands(state.road_users)])
+        session.tick([self._show(state), *self._kinematic.commands(state.road_users)])
 
     def _enter(self, road: str, state: Snapshot) -> None:
         """A map that the user has chosen is kept, and else the road is generated."""
@@ -146,29 +152,28 @@ class CarlaSimulator:
             self._road, self._on_map = road, True
         self._origin, self._turn = 0j, 0.0
         session.hold()
-        self._car, self._puppets = (
-            self._spawn_car(centre, state.heading),
-            Puppets(session, self._placed),
-        )
+        self._car = self._spawn_car(centre, state.heading)
+        self._kinematic = KinematicActors(session, self._placed)
         session.tick([session.carla.command.SetSimulatePhysics(self._car.id, False)])
 
     def show(self, users: RoadUsers) -> None:
-        """Have these road users in the world at the next tick, beside the scene's own."""
+        """Have `users` in the world at the next tick, beside the scene's own."""
         self._shown += users
 
-    def _puppet_commands(self, planned: RoadUsers) -> list[Any]:
+    def _kinematic_commands(self, planned: RoadUsers) -> list[Any]:
         shown, self._shown = self._shown, RoadUsers()
-        return self._puppets.commands(planned.select(planned.kinds >= CYCLIST) + shown)
+        return self._kinematic.commands(planned.select(planned.kinds >= CYCLIST) + shown)
 
     def location(self, x: float, y: float) -> Any:
-        """The `carla.Location` of a point in the scene."""
+        """Returns the `carla.Location` of the scene's point `x`, `y`."""
         return self._session.transform(self._to_world(complex(x, y)), self._ground, 0.0).location
 
     def controls(self, control: Any) -> tuple[float, float]:
-        """The pedal and the wheel angle that a `carla.VehicleControl` asks of the car."""
+        """Returns the pedal, and the wheel angle in radians, that CARLA's `control` asks for."""
         return pedal_of(control), self._car.wheel_angle(control.steer, self._speed)
 
     def close(self) -> None:
+        """Remove our actors, and restore the server's settings."""
         if self._twin:
             self._twin.close()
         self._session.close()

@@ -25,8 +25,8 @@ class Box(NamedTuple):
     """From the origin up to the ground that it stands on."""
 
 
-def sound_box(box: Any | None, kind: int) -> Box:
-    """What cannot be true is replaced by what is usual for the kind, erring on the large side."""
+def plausible_box(box: Any | None, kind: int) -> Box:
+    """The actor's box, with impossible values replaced by large ones that suit its kind."""
     usual_length, usual_width = _USUAL.get(kind, (_RIDER, _RIDER))
     usual = Box(usual_length, usual_width, 2.0, 0j, -_WALKER_CENTRE * (kind < CYCLIST))
     if box is None:

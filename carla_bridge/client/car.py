@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from carla_bridge.client.boxes import sound_box
+from carla_bridge.client.boxes import plausible_box
 from shields.layer import CarBody
 from shields.road_users import CAR
 
@@ -27,11 +27,11 @@ class CarState(NamedTuple):
 
 
 class CarlaCar:
-    """Reads what never changes about a vehicle once, as each such read is a blocking call."""
+    """A vehicle's box and steering geometry. They are read once, as each read blocks."""
 
     def __init__(self, vehicle: Any) -> None:
         self.id: int = vehicle.id
-        box, physics = sound_box(vehicle.bounding_box, CAR), vehicle.get_physics_control()
+        box, physics = plausible_box(vehicle.bounding_box, CAR), vehicle.get_physics_control()
         self.body = CarBody(round(box.length, 4), round(box.width, 4))
         self.offset = box.offset
         """From the actor's origin to the centre of its box, ahead and to the left."""

@@ -13,7 +13,7 @@ _SETTLING_TIME = 0.5  # s in which an Ackermann controller is taken to reach for
 _EMERGENCY = 20.0  # m/s², more than any car has
 
 
-class Wish(NamedTuple):
+class Request(NamedTuple):
     pedal: float
     steer: float
     gear: int
@@ -24,13 +24,13 @@ class Controls:
     def __init__(self, carla: Any, car: CarlaCar, pedal_map: PedalMap) -> None:
         self._carla, self._car, self._pedal_map = carla, car, pedal_map
 
-    def wish(self, control: Any, speed: float) -> Wish:
+    def read(self, control: Any, speed: float) -> Request:
         if isinstance(control, self._carla.VehicleAckermannControl):
             gear, limit = -1 if control.speed < 0 else 1, abs(control.acceleration) or math.inf
             rate = min(max((abs(control.speed) - gear * speed) / _SETTLING_TIME, -limit), limit)
             is_sound = math.isfinite(control.speed + control.acceleration)
             pedal = self._pedal_map.pedal(rate, abs(speed)) if is_sound else math.nan
-            return Wish(
+            return Request(
                 pedal,
                 self._car.steer(-control.steer, speed)
                 if math.isfinite(control.steer)
@@ -43,7 +43,7 @@ class Controls:
                 + reprlib.repr(control)
             )
         is_back = control.reverse or (control.manual_gear_shift and control.gear < 0)
-        return Wish(pedal_of(control), control.steer, -1 if is_back else 1)
+        return Request(pedal_of(control), control.steer, -1 if is_back else 1)
 
     def allowed(self, control: Any, decision: Decision, speed: float) -> Any:
         """A new control of the same kind."""

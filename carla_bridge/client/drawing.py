@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from carla_bridge.client.actors import Sighting
+from carla_bridge.client.actors import ActorStates
 from carla_bridge.client.car import CarState
 from shields.layer import Decision
 
 
 def draw_decision(
-    carla: Any, debug: Any, decision: Decision, car: CarState, seen: Sighting, life_time: float
+    carla: Any, debug: Any, decision: Decision, car: CarState, seen: ActorStates, life_time: float
 ) -> None:
     """The verdict above the car, and a line to the road user who matters most."""
     colour = carla.Color(255, 60, 0) if decision.reason else carla.Color(0, 200, 80)

@@ -19,9 +19,9 @@ _CARRIAGEWAY = (
 
 
 class Kerbs:
-    """It measures each lane of each section once, where it first meets it.
+    """Measures the kerbs once for each lane of each section.
 
-    `for_steering`, a kerb is wherever the carriageway ends: at a median or a verge as well.
+    With `for_steering`, a kerb is wherever the carriageway ends: at a median or a verge as well.
     """
 
     def __init__(self, carla: Any, road_map: Any, for_steering: bool = False) -> None:

@@ -82,20 +82,20 @@ class LaneFollower:
         return self._walked[2]
 
     def _walk(self, reach: float) -> list[Floats]:
-        branches, ended, covered = (
-            [(mark, [mark.row(self._kerbs)]) for mark in self._marks],
-            [],
-            0.0,
-        )
+        branches = [(mark, [mark.row(self._kerbs)]) for mark in self._marks]
+        ended = []
+        covered = 0.0
         for index in count():
             if covered > reach or not branches:
                 break
             step = _STEP * (1 + index / 5)  # fine near the car, where a metre matters
-            grown, room = [], max(_MOST_BRANCHES - len(branches), 0)
+            grown, spare_branches = [], max(_MOST_BRANCHES - len(branches), 0)
             for mark, points in branches:
-                onwards = mark.onwards(step)[: 1 + room]  # a far fork never displaces a near one
+                onwards = mark.onwards(step)[
+                    : 1 + spare_branches
+                ]  # a far fork never displaces a near one
                 grown += [(ahead, [*points, ahead.row(self._kerbs)]) for ahead in onwards]
-                room -= len(onwards) - 1
+                spare_branches -= len(onwards) - 1
                 if not onwards:
                     ended.append((mark, points))
             branches, covered = grown, covered + step

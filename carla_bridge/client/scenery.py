@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from carla_bridge.client.actors import LOWEST_OBSTACLE, Sighting
+from carla_bridge.client.actors import LOWEST_OBSTACLE, ActorStates
 from shields.road_users import OBSTACLE, RoadUsers
 
 # "Static" is all that fits no other label, so only what is of a prop's size counts.
@@ -16,7 +16,7 @@ _HEADROOM = 2.0  # m above the road, from which a prop hangs over it
 _ROADSIDE = 6.0  # m from the middle of a lane
 
 
-def read_scenery(carla: Any, world: Any, road_map: Any) -> Sighting:
+def read_scenery(carla: Any, world: Any, road_map: Any) -> ActorStates:
     names, rows = [], []
     try:
         found = [
@@ -45,6 +45,6 @@ def read_scenery(carla: Any, world: Any, road_map: Any) -> Sighting:
                 (centre.x, -centre.y, 0, 0, -math.radians(box.rotation.yaw), *size, 0, foot)
             )
     table = np.array(rows, float).reshape(-1, 9)
-    return Sighting(
+    return ActorStates(
         RoadUsers(tuple(names), np.full(len(names), OBSTACLE), table[:, :8]), table[:, 8]
     )

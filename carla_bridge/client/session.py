@@ -35,7 +35,7 @@ _LOOK_ALIKES = {
 
 @dataclass(frozen=True)
 class CarlaServer:
-    """Where a server listens, and how many seconds a call to it may take."""
+    """A server that listens at `host` and `port`. A call to it may take `timeout` seconds."""
 
     host: str = "127.0.0.1"
     port: int = 2000
@@ -43,7 +43,10 @@ class CarlaServer:
 
 
 class Session:
-    """Every write goes out in one batch per tick, as `apply_control` may drop a repeated one."""
+    """Holds a server in synchronous mode, and owns the actors that it spawns there.
+
+    Every write goes out in one batch per tick, as `apply_control` may drop a repeated one.
+    """
 
     def __init__(self, server: CarlaServer) -> None:
         self.carla, self._server = import_carla(), server

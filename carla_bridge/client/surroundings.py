@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from carla_bridge.client.actors import Sighting
+from carla_bridge.client.actors import ActorStates
 from carla_bridge.client.car import CarState
 from carla_bridge.client.kerbs import Kerbs
 from carla_bridge.client.lanes import LaneFollower
@@ -24,7 +24,7 @@ _NEXT_POINTS = 12  # of a lane, some 25 m
 
 
 class Surroundings:
-    """For one way of driving, forwards or backwards. It remembers what the car is following."""
+    """Makes the observations for one direction of travel, forwards or backwards."""
 
     def __init__(self, carla: Any, road_map: Any, kerbs: Kerbs, lines: Vectors) -> None:
         self._lanes, self._right_of_way = LaneFollower(carla, road_map, kerbs), RightOfWay(lines)
@@ -40,11 +40,11 @@ class Surroundings:
         car: CarState,
         curvature: float,
         reach: float,
-        sighting: Sighting,
+        actors: ActorStates,
         path: Floats | None,
     ) -> list[Observation]:
         """One for each path it may take, the likeliest first. `car` faces the way it moves."""
-        users = sighting.users
+        users = actors.users
         lanes: list[Floats] = []
         if math.isfinite(sum(car)):
             self._lanes.follow(car)
@@ -59,9 +59,9 @@ class Surroundings:
                 lanes = _still_open(_towards(self._lanes.ahead(reach), self.goals), car, curvature)
         self.likeliest = lanes[0] if lanes else None
 
-        levels = np.concatenate([sighting.heights, [car.ground], *(lane[:, 2] for lane in lanes)])
+        levels = np.concatenate([actors.heights, [car.ground], *(lane[:, 2] for lane in lanes)])
         if levels.max() - levels.min() > _SAME_LEVEL:
-            users = users.select(_on_our_level(car, users.states, sighting.heights, lanes))
+            users = users.select(_on_our_level(car, users.states, actors.heights, lanes))
         priority = self._right_of_way.priority(car, users)
         on_the_arc = Observation(
             car.x,
@@ -104,7 +104,7 @@ def part_within(views: list[Observation], distance: float) -> bool:
 
 
 def _from_the_car(car: CarState, path: Floats, earlier: Floats) -> Floats:
-    """A planner drops its points before the car gets there; the `earlier` path still has them."""
+    """The plan from the car onwards. A planner drops points early, which `earlier` still has."""
     same = np.flatnonzero((earlier == path[0]).all(axis=1))
     if len(same) and np.isfinite(earlier[:, :3]).all():
         dropped = earlier[: same[0] + 1]
@@ -133,7 +133,7 @@ def _distance(lane: Floats, place: complex) -> float:
 
 
 def _still_open(lanes: list[Floats], car: CarState, curvature: float) -> list[Floats]:
-    """Those that explain the steering about as well as any does, the likeliest first."""
+    """The lanes that explain the steering about as well as any does, the likeliest first."""
     if len(lanes) < 2:
         return lanes
     pose = car.x, car.y, car.heading

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from carla_bridge.client.actors import ActorReader, Sighting
+from carla_bridge.client.actors import ActorReader, ActorStates
 from carla_bridge.client.car import CarlaCar, CarState
 from carla_bridge.client.connection import failures_named, import_carla
 from carla_bridge.client.controls import Controls
@@ -22,7 +22,12 @@ from carla_bridge.client.signs import give_way_lines
 from carla_bridge.client.surroundings import Surroundings, part_within
 from shields.arrays import Floats
 from shields.car_model import CarModel
-from shields.driving.assembly import STEERING, LayerFactory, check_layer_names
+from shields.driving.assembly import (
+    STEERING,
+    LayerFactory,
+    check_layer_names,
+    street_shield,
+)
 from shields.driving.steering_shield import SteeringShield
 from shields.errors import InputError, SimulationError
 from shields.guard.assumptions import Assumptions
@@ -112,14 +117,12 @@ class VehicleShield:
         self._braking = braking_bound(self._model)
         with failures_named("reading the map"):
             self._map = world.get_map()
-        self._scenery, self._kerbs = (
-            read_scenery(self._carla, world, self._map),
-            Kerbs(self._carla, self._map, for_steering=safety == STEERING),
-        )
+        self._scenery = read_scenery(self._carla, world, self._map)
+        self._kerbs = Kerbs(self._carla, self._map, for_steering=safety == STEERING)
         self._lines = give_way_lines(self._map)
         self._make: Callable[[CarBody], SafetyLayer] = partial(layers.make, safety)
         if safety == "shield":  # the guard stands behind a shield file of either pedestrian model
-            self._make = partial(layers.street_shield, model=layers.given_model)
+            self._make = partial(street_shield, layers, model=layers.given_model or "shield")
         self._actors, self._pedal_map = ActorReader(world), PedalMap(self._model)
         self._begin(vehicle)
         # The kernels load on first use, which must not happen while the car is moving.
@@ -133,23 +136,21 @@ class VehicleShield:
             self._make(self._car.body).decide(seen, 0.0)
 
     def _begin(self, vehicle: Any) -> None:
-        """All that is the vehicle's own. A fleet shares the rest."""
+        """Sets up the state that belongs to one vehicle. A fleet shares the rest."""
         carla, road_map, kerbs = self._carla, self._map, self._kerbs
         with failures_named("reading the vehicle"):
             self._car = CarlaCar(vehicle)
-        self._controls, self._plans = (
-            Controls(carla, self._car, self._pedal_map),
-            PlanReader(carla, road_map, kerbs),
-        )
+        self._controls = Controls(carla, self._car, self._pedal_map)
+        self._plans = PlanReader(carla, road_map, kerbs)
         self._surroundings = {
             way: Surroundings(carla, road_map, kerbs, self._lines) for way in (1, -1)
         }
         self._layers = {way: self._make(self._car.body) for way in (1, -1)}
         """By the way that the car moves: 1 forwards, −1 backwards."""
-        self._delay_line = DelayLine[Sighting](self._delay)
+        self._delay_line = DelayLine[ActorStates](self._delay)
         self._frame, self._time, self._speed = -1, math.nan, 0.0
         self._acceleration, self._interval, self._frame_seen_at = 0.0, 0.0, 0.0
-        self._seen: tuple[CarState, Sighting] | None = None
+        self._seen: tuple[CarState, ActorStates] | None = None
         self.last_decision: Decision | None = None
         """Its pedals are signed: positive is throttle in the selected gear, negative is brake."""
 
@@ -167,7 +168,7 @@ class VehicleShield:
         Raises:
             InputError: The control or the path is of another type.
         """
-        requested = self._controls.wish(control, self._speed).pedal
+        requested = self._controls.read(control, self._speed).pedal
         plan, self._seen = None if path is None else self._plans.rows(path), None
         try:
             decision = self._decide(control, plan)
@@ -191,21 +192,21 @@ class VehicleShield:
     def _decide(self, control: Any, path: Floats | None) -> Decision:
         snapshot = self._world.get_snapshot()
         car = self._car.state(snapshot)
-        requested, steer, gear = self._controls.wish(control, car.speed if car else self._speed)
+        requested, steer, gear = self._controls.read(control, car.speed if car else self._speed)
         if car is None:
             return brake_in_doubt(
                 "shield", "the car is not in the world's last snapshot", requested
             )
         elapsed = self._advance_clock(snapshot, car)
-        sighting = self._with_scenery(self._actors.around(self._car.id, snapshot), car)
-        self._seen = car, sighting
-        if doubt := self._find_doubt(steer, requested, elapsed, sighting.users):
-            return brake_in_doubt("shield", doubt, requested)
+        actors = self._with_scenery(self._actors.around(self._car.id, snapshot), car)
+        self._seen = car, actors
+        if fault := self._invalid_input(steer, requested, elapsed, actors.users):
+            return brake_in_doubt("shield", fault, requested)
 
         # The car may roll one way while its gear points the other; then both ways are guarded.
         rolling = int(math.copysign(1, car.speed)) if abs(car.speed) > MOVING_SPEED else gear
         decisions: list[Decision] = []
-        held = self._delay_line.delayed(self._time, sighting, self._delay)
+        held = self._delay_line.delayed(self._time, actors, self._delay)
         for way in {gear, rolling}:
             pedal = requested if way == gear else min(requested, 0.0)
             decisions += self._decisions(car, way, steer, pedal, held, path)
@@ -221,12 +222,12 @@ class VehicleShield:
             decision = replace(chosen, pedal=requested, requested_pedal=requested)
         return decision
 
-    def _with_scenery(self, sighting: Sighting, car: CarState) -> Sighting:
+    def _with_scenery(self, actors: ActorStates, car: CarState) -> ActorStates:
         if not self._scenery.users.names:
-            return sighting
+            return actors
         distances = np.abs(self._scenery.users.states[:, :2] @ (1, 1j) - complex(car.x, car.y))
         reach = look_ahead(self._braking, abs(car.speed), -abs(car.pitch))
-        return sighting.joined(self._scenery.select(distances < reach + _LONGEST_OBJECT))
+        return actors.joined(self._scenery.select(distances < reach + _LONGEST_OBJECT))
 
     def _advance_clock(self, snapshot: Any, car: CarState) -> float:
         """The simulated time since the last call, by the snapshots' own clock."""
@@ -239,7 +240,9 @@ class VehicleShield:
         self._interval, self._frame_seen_at = elapsed, time.monotonic()
         return elapsed
 
-    def _find_doubt(self, steer: float, requested: float, elapsed: float, users: RoadUsers) -> str:
+    def _invalid_input(
+        self, steer: float, requested: float, elapsed: float, users: RoadUsers
+    ) -> str:
         if math.isnan(requested) or not math.isfinite(steer):
             return "the control is not a number"
         if users.names and self._interval > self._model.time_step + 1e-3:
@@ -259,7 +262,7 @@ class VehicleShield:
         way: int,
         steer: float,
         pedal: float,
-        held: tuple[Sighting, float],
+        held: tuple[ActorStates, float],
         path: Floats | None,
     ) -> Iterator[Decision]:
         """One for each path that the car may take, forwards (`way` 1) or backwards (−1)."""
@@ -272,18 +275,16 @@ class VehicleShield:
         views = self._surroundings[way].observe(
             car, curvature, reach, held[0], path if way > 0 else None
         )
-        layer = self._layers[way]
-        steers = isinstance(layer, SteeringShield) and way > 0
-        if isinstance(layer, SteeringShield) and not layer.is_steering:
+        now = partial(replace, acceleration=way * self._acceleration, age=held[1], time=self._time)
+        layer, undecided = self._layers[way], views
+        if self._safety not in ("shield", STEERING, "random-walk"):
+            undecided = views[:1]  # other layers keep one plan, so they get the likeliest path
+        if isinstance(layer, SteeringShield):
             # It cannot steer by a lane until it knows which one the driver takes.
-            steers &= not part_within(views, reach / 2)
-        # Other layers keep one plan, so they are shown only the likeliest path.
-        for view in views if self._safety in ("shield", STEERING, "random-walk") else views[:1]:
-            seen = replace(
-                view, acceleration=way * self._acceleration, age=held[1], time=self._time
-            )
-            deciding = layer.pedals if isinstance(layer, SteeringShield) and not steers else layer
-            yield (decision := deciding.decide(seen, pedal))
-            if steers and (decision.curvature is not None or not part_within(views, reach)):
-                return
-            steers = False
+            if way > 0 and (layer.is_steering or not part_within(views, reach / 2)):
+                yield (decision := layer.decide(now(views[0]), pedal))
+                is_settled = decision.curvature is not None or not part_within(views, reach)
+                undecided = [] if is_settled else views[1:]
+            layer = layer.pedals
+        for view in undecided:
+            yield layer.decide(now(view), pedal)

@@ -23,12 +23,10 @@ class Actor:
     def __init__(
         self, identity: int, blueprint: Blueprint, description: list[Any], parent: int
     ) -> None:
-        self.id, self.blueprint, self.description, self.parent = (
-            identity,
-            blueprint,
-            description,
-            parent,
-        )
+        self.id = identity
+        self.blueprint = blueprint
+        self.description = description
+        self.parent = parent
         self.place, self.height = 0j, 0.0
         self.pitch = self.yaw = self.roll = self.yaw_rate = 0.0
         self.velocity = self.acceleration = 0j
@@ -192,10 +190,8 @@ class Vehicle(Actor):
         """A plain speed controller, which is quicker than CARLA's."""
         limit = abs(acceleration) or _FULL_PUSH
         wanted = min(max((abs(speed) - abs(self.velocity)) / _SETTLING_TIME, -limit), limit)
-        throttle, brake = (
-            max(wanted + _DRAG, 0.0) / _FULL_PUSH,
-            max(-wanted - _DRAG, 0.0) / _FULL_BRAKING,
-        )
+        throttle = max(wanted + _DRAG, 0.0) / _FULL_PUSH
+        brake = max(-wanted - _DRAG, 0.0) / _FULL_BRAKING
         if not speed:
             throttle, brake = 0.0, limit / _FULL_BRAKING
         return throttle, math.degrees(angle) / _FULL_LOCK, brake, False, speed < 0, False, 0

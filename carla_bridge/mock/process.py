@@ -85,11 +85,11 @@ class MockServer:
         return int(answer["port"])
 
     def client(self, timeout: float = 10.0) -> Any:
-        """A `carla.Client` for this server."""
+        """Returns a `carla.Client` for this server, whose calls may take `timeout` seconds."""
         return connect(self.host, self.port, timeout)
 
     def statistics(self) -> dict[str, Any]:
-        """For tests: how often each call came, as "blocking" or "async", and the live "actors"."""
+        """Returns how often each call came, as "blocking" or "async", and the live "actors"."""
         import msgpack
 
         with socket.create_connection((self.host, self.port), 30) as connection:
@@ -103,6 +103,7 @@ class MockServer:
         self._process.wait()
 
     def close(self) -> None:
+        """Stop the server."""
         if self._process.stdin:
             with suppress(OSError):
                 self._process.stdin.close()

@@ -24,7 +24,7 @@ _LONGEST_RUN_UP = 6000  # ticks
 
 
 class Examination:
-    """Every trial has a fresh process, so that one which ruins the FMU does not spoil the next."""
+    """Tries out an FMU. Each trial has a fresh process, so that it cannot spoil the next."""
 
     def __init__(self, worker: Worker, package: Package, wiring: Wiring, top_speed: int) -> None:
         self._worker, self._package, self._wiring = worker, package, wiring

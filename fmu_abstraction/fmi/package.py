@@ -40,7 +40,7 @@ class Library:
 
 
 class Package:
-    """Reading one runs none of its code."""
+    """An FMU file and its description. Reading one runs none of its code."""
 
     def __init__(self, path: Path, interface: Interface | None = None) -> None:
         import fmpy

@@ -41,7 +41,7 @@ def declared_unit(variable: Any) -> str:
 
 
 def declared_range(variable: Any) -> tuple[float, float]:
-    """Its own, or else its type's. Exporters write a huge number where there is no limit."""
+    """A variable's range, or else its type's. Exporters write a huge number for no limit."""
     low, high = (
         float(getattr(variable, end) or getattr(variable.declaredType, end, None) or "nan")
         for end in ("min", "max")
@@ -50,7 +50,7 @@ def declared_range(variable: Any) -> tuple[float, float]:
 
 
 def size_of(unit: str, dimension: Dimension, description: Any) -> float | None:
-    """By its name, or else by the FMU's definition. None if it is no unit of this dimension."""
+    """One such unit in SI units, by its name or its definition; None for another dimension."""
     if size := UNITS[dimension].get(usual_spelling(unit)):
         return size
     for defined in description.unitDefinitions:

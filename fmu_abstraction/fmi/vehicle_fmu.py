@@ -91,10 +91,11 @@ class VehicleFmu(Vehicle):
             self.source["warnings"] = remarks
 
     def is_modelled_by(self, model: CarModel) -> bool:
-        """Whether the model was sampled from this FMU, with this car file."""
+        """Returns whether `model` was sampled from this FMU, with this car file."""
         return all(model.source.get(key) == self.source[key] for key in ("fmu_sha256", "car_file"))
 
     def start(self, speed: float, x: float = 0.0, y: float = 0.0, heading: float = 0.0) -> None:
+        """Begin a new run at `speed` in m/s, at `x` and `y` in m, and with `heading` in radians."""
         with self._named():
             if self._runs % _RUNS_PER_PROCESS == 0 or self._handling.renewal == "process":
                 self._workers[0].begin(self._handling)
@@ -122,7 +123,7 @@ class VehicleFmu(Vehicle):
         self._workers[0].begin(self._handling)
         seconds = self._workers[0].call(_probe_time, self.top_speed / 2, self.time_step)
         if (minutes := seconds * probes / len(self._workers) / 60) > _PATIENCE:
-            drives = "; each drives up to its speed" * (self._handling.start == "driving")
+            drives = "; each drives up to its speed" if self._handling.start == "driving" else ""
             warnings.warn(
                 f"{self._path}: {probes:,} probes will take about {minutes:.0f} min{drives}. "
                 "--samples takes fewer, down to 10 for each range. Ctrl-C keeps what is done",

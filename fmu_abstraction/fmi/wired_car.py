@@ -23,7 +23,7 @@ Renewal = Literal["reset", "instance", "process"]
 _SETTLING_TICKS = 80
 _MOST_STEERING = 0.65
 _AT_REST = 1e-4  # m/s; smooth friction never quite stops a car
-_LOST_CAUSE = -0.2  # m/s; a throttle that lets it roll back this fast will not move it
+_ROLLING_BACK = -0.2  # m/s; a throttle that lets it roll back this fast will not move it
 
 
 @dataclass(frozen=True)
@@ -159,7 +159,7 @@ class WiredCar(Vehicle):
         travel = new.position - old.position if self._position else (before + speed) * STEP / 2
         if speed < 0:
             self._is_held = pedal <= 0 or (
-                speed < _LOST_CAUSE and self._handling.renewal != "process"
+                speed < _ROLLING_BACK and self._handling.renewal != "process"
             )
             travel = before**2 / (before - speed) * STEP / 2
         if speed < _AT_REST:

@@ -13,7 +13,11 @@ _DESCRIPTION = "modelDescription.xml"
 
 
 def reference_fmu() -> Path:
-    """The reference car's FMU file, built on first use."""
+    """Returns the path of the reference car's FMU, which is built on first use.
+
+    Raises:
+        InputError: There is no C compiler.
+    """
     import fmpy
 
     inputs = [_SOURCE_FOLDER / name for name in (*_SOURCES, _DESCRIPTION)]
@@ -34,7 +38,7 @@ def reference_fmu() -> Path:
 
 
 def reference_car_file() -> Path:
-    """A car file for it, which takes it down the same road as a user's FMU."""
+    """A car file for the reference FMU, so that it can be sampled just like a user's."""
     fmu = reference_fmu()
     text = f'fmu = "{fmu.name}"\n' + (_SOURCE_FOLDER / "ports.toml").read_text()
     path = cache_path("reference_car.toml", [text])

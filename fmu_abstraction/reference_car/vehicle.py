@@ -63,10 +63,11 @@ class ReferenceCar(Vehicle):
         )
 
     def parameter(self, name: str) -> float:
-        """The value that a parameter has in every run."""
+        """Returns the value that the parameter `name` has in every run."""
         return self.parameters.get(name, float(self._variables[name].start))
 
     def start(self, speed: float, x: float = 0.0, y: float = 0.0, heading: float = 0.0) -> None:
+        """Begin a new run at `speed` in m/s, at `x` and `y` in m, and with `heading` in radians."""
         self._check_open()
         self._start.values[:4] = speed, x, y, heading
         self._time = 0.0
@@ -76,7 +77,7 @@ class ReferenceCar(Vehicle):
         self._instance.exit_initialisation()
 
     def set_slope(self, angle: float) -> None:
-        """Positive uphill, until the next `start`."""
+        """Tilt the road by `angle` in radians, positive uphill, until the next `start`."""
         self._check_open()
         self._slope.values[0] = angle
         check(self._slope.set(), "refused the slope")
@@ -84,6 +85,7 @@ class ReferenceCar(Vehicle):
     def drive(
         self, pedal: float, steering: float = 0.0, steps: int = 1, step: float = STEP
     ) -> VehicleState:
+        """See `Vehicle.drive`. Here a `step` may also have another length, in s."""
         self._check_open()
         self._inputs.values[:] = pedal, steering
         if status := self._inputs.set():

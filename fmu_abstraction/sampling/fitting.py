@@ -30,6 +30,9 @@ def fit_probes(probes: Probes, name: str = "Measured car", body: CarBody | None 
         name: The model's name.
         body: The car's length and width, in m. By default the reference car's.
 
+    Returns:
+        The model. It has no measured bound on full stops, so the guard takes a cautious one.
+
     Raises:
         InputError: The probes lack full braking, throttle or speed.
     """

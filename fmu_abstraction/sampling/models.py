@@ -7,7 +7,7 @@ from pathlib import Path
 from fmu_abstraction.reference_car.build import reference_fmu
 from fmu_abstraction.reference_car.vehicle import ReferenceCar
 from fmu_abstraction.sampling.fitting import fit_car_model
-from fmu_abstraction.sampling.probes import Probes, SamplingPlan, take_probes
+from fmu_abstraction.sampling.probes import Probes, SamplingPlan, plan_for, take_probes
 from fmu_abstraction.sampling.stops import measure_bound
 from fmu_abstraction.sampling.turns import measure_steering
 from fmu_abstraction.sampling.validation import compare_stops
@@ -39,7 +39,7 @@ def sample_car(
         InputError: Full braking does not stop the vehicle.
         SimulationError: The vehicle failed, or its stops contradict its probes.
     """
-    plan = plan or SamplingPlan(top_speed=vehicle.top_speed, time_step=vehicle.time_step)
+    plan = plan or plan_for(SamplingPlan(), vehicle)
     probes = take_probes(vehicle, plan, progress)
     source = vehicle.source | {
         "samples": plan.samples,
@@ -75,7 +75,7 @@ def _cover_stops(model: CarModel, vehicle: Vehicle) -> CarModel:
 
 
 def reference_model(*, progress: Progress = no_progress) -> CarModel:
-    """The reference car's model, sampled on first use and cached.
+    """Returns the reference car's model, which is sampled on first use and cached.
 
     Args:
         progress: Is told how many probes are done, and of how many.
@@ -101,7 +101,7 @@ def cached_model(
     Returns:
         The car model, from the cache if it is there.
     """
-    plan = SamplingPlan(samples=samples, top_speed=vehicle.top_speed, time_step=vehicle.time_step)
+    plan = plan_for(SamplingPlan(samples=samples), vehicle)
     origin = repr((vehicle.source, samples))
     return _cached(origin, lambda: sample_car(vehicle, plan, progress=progress)[0])
 

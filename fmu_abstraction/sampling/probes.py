@@ -29,7 +29,9 @@ class SamplingPlan(Section):
     samples: Annotated[Count, Field(ge=10, le=10_000)] = 100
     """Probes per speed range and pedal range."""
     seed: Annotated[Count, Field(ge=0)] = 0
+    """Of the random speeds and pedals."""
     time_step: Annotated[Number, Field(ge=0.1, le=2)] = 0.5
+    """How long each probe holds its pedal, in s. It is a multiple of 0.05."""
     top_speed: Annotated[Count, Field(ge=2, le=60)] = 26
     """A little above the fastest that the car is meant to go, in m/s."""
 
@@ -42,7 +44,13 @@ class SamplingPlan(Section):
 
     @property
     def speed_edges(self) -> Floats:
+        """Where one range of speeds ends and the next begins, in m/s."""
         return range_edges(range(self.top_speed + 1))
+
+
+def plan_for(plan: SamplingPlan, vehicle: Vehicle) -> SamplingPlan:
+    """The plan with this vehicle's top speed and time step."""
+    return plan.model_copy(update={"top_speed": vehicle.top_speed, "time_step": vehicle.time_step})
 
 
 def range_edges(references: Sequence[float]) -> Floats:
@@ -57,7 +65,11 @@ def range_edges(references: Sequence[float]) -> Floats:
 
 @dataclass(frozen=True)
 class Probes:
-    """The outcome of each probe. The fields are the columns of a probes file."""
+    """The outcome of each probe. The fields are the columns of a probes file.
+
+    From `speed` in m/s, `pedal` was held for `dt` seconds. The car then had moved by
+    `delta_position` in m, and its speed had changed by `delta_speed`.
+    """
 
     speed: Floats
     pedal: Floats
@@ -66,6 +78,11 @@ class Probes:
     delta_speed: Floats
 
     def save(self, path: StrPath) -> None:
+        """Write the probes to `path`, as CSV.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         columns = np.broadcast_arrays(*vars(self).values())
         with atomic_writer(path) as file:
             file.write(",".join(_UNITS).encode() + b"\n")
@@ -75,7 +92,11 @@ class Probes:
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
-        """Reads a probes file, and refuses one whose units cannot be SI."""
+        """Returns the probes in the table at `path`.
+
+        Raises:
+            InputError: The table is faulty, or its units cannot be SI.
+        """
         table = read_table(path, dict.fromkeys(_UNITS, ()), _UNITS)
         table.require_units({name: unit for name, unit in _UNITS.items() if name != "pedal"})
         speed, pedal, dt, distance, change = map(table.numbers, _UNITS)

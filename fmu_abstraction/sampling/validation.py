@@ -31,7 +31,10 @@ class Stop:
 
 @dataclass(frozen=True)
 class Validation:
+    """How well a car model predicts its vehicle."""
+
     probes: Probes
+    """The fresh ones that it was tested on."""
     pedal_correlation: float
     """R of pedal and change in speed: the chapter's first assumption."""
     speed_correlation: float
@@ -39,7 +42,9 @@ class Validation:
     speed_error: float
     """Root mean square of the model's error in a step's change of speed, in m/s."""
     position_error: float
+    """The same for a step's distance, in m."""
     stops: tuple[Stop, ...]
+    """Full stops from every 0.25 m/s, by the vehicle and by the model."""
 
     @property
     def tightest_stop(self) -> Stop:

@@ -1,6 +1,5 @@
 """The command that weighs a driver's intent."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
@@ -30,7 +29,8 @@ def audit(
     from scenarios.evaluation.audit import CAVEAT, SHORTEST_LEAD, audit_episode
     from scenarios.formats.recorded_episode import read_episode
     from scenarios.report.plots import intention_figure, save_figure
-    from shields.storage.files import check_outputs, write_text
+    from shields.storage.documents import write_json
+    from shields.storage.files import check_outputs
 
     plot, result, chosen_kind = output / "audit.png", output / "audit.json", parse_kind(kind)
     check_outputs([plot, result], [trace, car])
@@ -48,7 +48,7 @@ def audit(
     summary = found.summary()
     named = {driver.replace("$", ""): found.investigation}
     save_figure(intention_figure(found.times, named, "time (s)", summary["verdict"]), plot)
-    write_text(result, json.dumps(summary, indent=2) + "\n")
+    write_json(result, summary)
     if found.policy_error > _SAME_DRIVER:
         note(
             f"Warning: '{driver}' asks for other pedals than the trace has, by "

@@ -77,29 +77,29 @@ def build(
     from shields.fairness.requests import read_requests
     from shields.storage.files import check_outputs
 
-    need = _requirement(horizon, threshold, criterion, method, welfare)
+    requirement = _requirement(horizon, threshold, criterion, method, welfare)
     check_outputs([output], [data])
     if data and costs is not None:
         raise InputError("expected --costs or --data, not both")
     chosen, layout = _layout(groups, column, cut, encoding)
     if data:
-        requests = read_requests(data, need.needs_labels, chosen, layout)
-        shield = FairnessShield(need, requests.inputs(), requests.groups)
+        requests = read_requests(data, requirement.needs_labels, chosen, layout)
+        shield = FairnessShield(requirement, requests.inputs(), requests.groups)
     else:
         inputs = Inputs.uniform(parse_numbers("--costs", "1" if costs is None else costs, 0, 1e12))
-        shield = FairnessShield(need, inputs, chosen or ("a", "b"))
+        shield = FairnessShield(requirement, inputs, chosen or ("a", "b"))
     results = {
         "expected_cost": shield.expected_cost,
-        "states": need.states,
+        "states": requirement.states,
         "assumption_chance": shield.assumption_chance,
     }
     if output:
         shield.save(output)
         note(f"Wrote {output}")
     if as_json:
-        print_json(need.model_dump() | results)
+        print_json(requirement.model_dump() | results)
     else:
-        _print(need, results)
+        _print(requirement, results)
 
 
 @app.command(epilog=example("fair apply"))
@@ -145,29 +145,31 @@ def apply(
             raise InputError(
                 "--shield holds the requirement and the costs; leave those options out"
             )
-        guard = FairnessShield.load(shield)
+        fairness_shield = FairnessShield.load(shield)
         # A shield from uniform inputs takes its groups' names from its first table.
-        is_unnamed = guard.groups == ("a", "b") and not any(guard.counts)
-        if chosen and not is_unnamed and set(chosen) != set(guard.groups):
-            raise InputError(f"--groups: the shield is for {' and '.join(map(repr, guard.groups))}")
-        named = chosen if is_unnamed else guard.groups
-        table = read_requests(requests, guard.requirement.needs_labels, named, layout)
-        guard.groups = table.groups
+        is_unnamed = fairness_shield.groups == ("a", "b") and not any(fairness_shield.counts)
+        if chosen and not is_unnamed and set(chosen) != set(fairness_shield.groups):
+            raise InputError(
+                f"--groups: the shield is for {' and '.join(map(repr, fairness_shield.groups))}"
+            )
+        named = chosen if is_unnamed else fairness_shield.groups
+        table = read_requests(requests, fairness_shield.requirement.needs_labels, named, layout)
+        fairness_shield.groups = table.groups
     else:
-        need = _requirement(*settings)
-        table = read_requests(requests, need.needs_labels, chosen, layout)
+        requirement = _requirement(*settings)
+        table = read_requests(requests, requirement.needs_labels, chosen, layout)
         inputs = (
             table.inputs()
             if costs is None
             else Inputs.uniform(parse_numbers("--costs", costs, 0, 1e12))
         )
-        guard = FairnessShield(need, inputs, table.groups)
+        fairness_shield = FairnessShield(requirement, inputs, table.groups)
     with progress_bars() as bars:
-        shielded = apply_shield(guard, table, bars("Deciding"))
+        shielded = apply_shield(fairness_shield, table, bars("Deciding"))
     write_text(output, shielded.csv_text())
     save_figure(bias_figure(shielded), plot)
     if save:
-        guard.save(save)
+        fairness_shield.save(save)
     summary = shielded.summary()
     if as_json:
         print_json(summary)
@@ -181,7 +183,7 @@ def apply(
             "fair_at_their_end": fair,
             "assumption_held": held,
         }
-        _print(guard.requirement, summary | counted)
+        _print(fairness_shield.requirement, summary | counted)
     note(f"\nWrote {output} and {plot}")
 
 
@@ -217,19 +219,19 @@ def _requirement(
     given = zip(
         Requirement.model_fields, (horizon, threshold, criterion, method, bounds), strict=True
     )
-    need = validate(
+    requirement = validate(
         Requirement, {key: value for key, value in given if value is not None}, "options"
     )
-    if need.welfare and 2 * need.fewest_per_group > need.horizon:
+    if requirement.welfare and 2 * requirement.fewest_per_group > requirement.horizon:
         raise InputError(
-            f"--welfare: these bounds need {need.fewest_per_group} of each group in a period, and "
-            f"so a horizon of {2 * need.fewest_per_group} or more"
+            f"--welfare: these bounds need {requirement.fewest_per_group} of each group in a "
+            f"period, and so a horizon of {2 * requirement.fewest_per_group} or more"
         )
-    return need
+    return requirement
 
 
-def _print(need: "Requirement", results: dict[str, float | None]) -> None:
-    bias = "ratio of rates" if need.criterion == "disparate-impact" else "bias"
+def _print(requirement: "Requirement", results: dict[str, float | None]) -> None:
+    bias = "ratio of rates" if requirement.criterion == "disparate-impact" else "bias"
     rows = [
         (
             key.replace("_", " ").replace("bias", bias).capitalize(),
@@ -239,5 +241,7 @@ def _print(need: "Requirement", results: dict[str, float | None]) -> None:
         if value is not None
     ]
     print_table(
-        f"{need.criterion}, {need.threshold:g} every {need.horizon}", ("", need.method), rows
+        f"{requirement.criterion}, {requirement.threshold:g} every {requirement.horizon}",
+        ("", requirement.method),
+        rows,
     )

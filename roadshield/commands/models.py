@@ -71,6 +71,7 @@ def sample(
     """Sample an FMU into a car model, and validate it."""
     from fmu_abstraction import SamplingPlan, VehicleFmu
     from fmu_abstraction.reference_car.build import reference_car_file
+    from fmu_abstraction.sampling.probes import plan_for
     from shields import InputError
     from shields.storage.documents import validate
     from shields.storage.files import check_outputs
@@ -81,10 +82,7 @@ def sample(
     check_outputs([output, probes], inputs=[car])
     with VehicleFmu(car or reference_car_file(), workers=workers) as vehicle:
         check_outputs([output, probes], inputs=[vehicle.fmu])
-        plan = plan.model_copy(
-            update={"top_speed": vehicle.top_speed, "time_step": vehicle.time_step}
-        )
-        sample_to_file(vehicle, plan, output, probes, fresh_samples=20)
+        sample_to_file(vehicle, plan_for(plan, vehicle), output, probes, fresh_samples=20)
 
 
 def fit(
@@ -162,7 +160,6 @@ def build(
     ] = None,
 ) -> None:
     """Solve a car model into a shield for adults, elders and children."""
-    from scenarios.episodes.layers import SafetyLayers
     from shields import InputError
     from shields.driving.assembly import MODELS
     from shields.pedestrian import Motions, ShieldSettings, synthesise
@@ -181,8 +178,7 @@ def build(
     settings = validate(ShieldSettings, MODELS[model].model_dump() | chosen, "options")
     check_outputs([output], inputs=[car, pedestrians])
     with progress_bars() as bars, open_car(car, samples) as chosen_car:
-        car_model = SafetyLayers(lambda: chosen_car.model(bars)).car
-        tables = synthesise(car_model, settings, progress=bars(f"Solving {model}"))
+        tables = synthesise(chosen_car.model(bars), settings, progress=bars(f"Solving {model}"))
     tables.save(output)
     states = sum(grid.size for grid in tables.grids)
     print(f"Wrote {output}: {states:,} states, horizon {tables.horizon} steps.")

@@ -1,6 +1,5 @@
 """The command that replays recorded drives past a safety layer."""
 
-import json
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -61,6 +60,7 @@ def shadow(
     from scenarios.report.page import render_shadow_report
     from shields import CarBody, InputError
     from shields.driving.assembly import check_layer_names
+    from shields.storage.documents import write_json
     from shields.storage.earlier import keeping_earlier
     from shields.storage.files import check_outputs, write_text
 
@@ -83,13 +83,14 @@ def shadow(
     if files:
         with keeping_earlier(files[::-1]):
             write_text(files[0], render_shadow_report(result))
-            write_text(files[1], json.dumps(summary, indent=2) + "\n")
+            write_json(files[1], summary)
     if as_json:
         print_json(summary)
     else:
         header, *rows = shadow_table(summary)
         print_table(f"Drives: {result.drives}, over {result.kilometres:.2f} km", header, rows)
-        print("\nThe worst:" * bool(result.worst), end="\n" * bool(result.worst))
+        if result.worst:
+            print("\nThe worst:")
         for layer, each, _ in result.worst:
             print(f"  {each.describe(layer)}")
     if files:

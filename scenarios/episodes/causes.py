@@ -8,11 +8,11 @@ import numpy as np
 
 from carla_bridge.simulator import TICK
 from scenarios.episodes.collisions import true_states
-from scenarios.formats.trace import Trace
+from scenarios.formats.trace import Trace, all_names
 from shields.arrays import Floats, Vectors
-from shields.guard.check import Ego, is_threat
+from shields.guard.check import Ego, is_threat, top_speed_of
 from shields.guard.guard import Guard
-from shields.guard.scene import describe
+from shields.guard.scene import FOOTPRINTS, describe
 from shields.layer import FULL_BRAKE, Observation
 from shields.road.footprints import USER
 from shields.road_users import HEADING, KINDS, UNCERTAINTY, VX, VY, X, Y
@@ -39,8 +39,8 @@ def cause_of_collision(
     index: int,
     end: int,
 ) -> str:
-    """A fresh guard goes over what the layer was `shown`, and the truth tests its assumptions."""
-    guard, name = make_guard(), (*trace.names, *trace.car_names)[index]
+    """Replays what the layer was `shown` past a fresh guard, and tests its assumptions."""
+    guard, name = make_guard(), all_names(trace)[index]
     pedals = trace["applied_pedal"]
     moments = [_replay(guard, shown[tick], float(pedals[tick]), name) for tick in range(end)]
     start = max((tick + 1 for tick, each in enumerate(moments) if not each.is_threat), default=0)
@@ -59,16 +59,16 @@ def cause_of_collision(
     return "path" if np.nanmax(np.ptp(states, axis=0), initial=0) < 0.01 else "staying out"
 
 
-def _replay(guard: Guard, seen: Observation, pedal: float, name: str) -> _Moment:
-    if invalid_input(seen, pedal, math.inf):
+def _replay(guard: Guard, observation: Observation, pedal: float, name: str) -> _Moment:
+    if invalid_input(observation, pedal, math.inf):
         return _Moment()
-    users = seen.road_users
-    scene, ego = guard.look(seen, users), guard.ego(seen, pedal)
+    users = observation.road_users
+    scene, ego = guard.look(observation, users), guard.ego(observation, pedal)
     clearances = guard.check(scene, ego).clearances
-    guard.record(seen, pedal)
+    guard.record(observation, pedal)
     if name not in users.names:
         return _Moment()
-    rows = np.flatnonzero(scene[0][:, USER] == users.names.index(name)).tolist()
+    rows = np.flatnonzero(scene[FOOTPRINTS][:, USER] == users.names.index(name)).tolist()
     threatens = any(
         is_threat(describe(scene, row, ego, guard.assume[0]), guard.assume[0]) for row in rows
     )
@@ -77,14 +77,14 @@ def _replay(guard: Guard, seen: Observation, pedal: float, name: str) -> _Moment
 
 def _broken_assumption(
     trace: Trace,
-    seen: Observation,
+    observation: Observation,
     moment: _Moment,
     guard: Guard,
     index: int,
     first: int,
     last: int,
 ) -> str:
-    """Between the guard's last all-clear and the collision."""
+    """The assumption that failed between the guard's last clear stop and the collision, if any."""
     assert moment.ego
     ours, assume = (trace["x"] + 1j * trace["y"])[first:last], guard.assumptions
     is_late = (last - 1 - first) * TICK > moment.ego.stopping_time
@@ -93,11 +93,9 @@ def _broken_assumption(
     ):
         return "braking"
 
-    then, name = first - round(seen.age / TICK), (*trace.names, *trace.car_names)[index]
-    believed, states = (
-        seen.road_users.states[seen.road_users.names.index(name)],
-        true_states(trace, index),
-    )
+    then, name = first - round(observation.age / TICK), all_names(trace)[index]
+    believed = observation.road_users.states[observation.road_users.names.index(name)]
+    states = true_states(trace, index)
     places = states[:, X] + 1j * states[:, Y]
     velocities = np.diff(places, prepend=2 * places[0] - places[1])[then : last + 1] / TICK
     if abs(places[then] - complex(believed[X], believed[Y])) > believed[UNCERTAINTY] + 0.01 or (
@@ -108,9 +106,7 @@ def _broken_assumption(
     window = min(_WINDOW, len(velocities) - 1)
     if states.shape[1] <= HEADING:
         top = max(
-            (assume.adult_speed, assume.elder_speed, assume.child_speed)[
-                KINDS.index(trace.kinds[index])
-            ],
+            top_speed_of(KINDS.index(trace.kinds[index]), guard.assume[0]),
             abs(velocities[0]),
         )
         rates = np.abs(velocities[window:] - velocities[:-window]) / (window * TICK)
@@ -121,7 +117,7 @@ def _broken_assumption(
             return "motion"
     else:
         rates = (np.abs(velocities[window:]) - np.abs(velocities[:-window])) / (window * TICK)
-        along_route = velocities / _beside_path(seen, places[then : last + 1])[1]
+        along_route = velocities / _beside_path(observation, places[then : last + 1])[1]
         # One that stood can only have started forwards, along the path.
         turns = np.angle(along_route / (along_route[0] if abs(along_route[0]) > _SAME_SPEED else 1))
         has_turned = np.any(np.abs(turns[np.abs(velocities) > _SAME_SPEED]) > _SAME_COURSE)
@@ -132,13 +128,13 @@ def _broken_assumption(
         ):
             return "motion"
 
-    return "path" if _beside_path(seen, ours)[0].max() > assume.path_error else ""
+    return "path" if _beside_path(observation, ours)[0].max() > assume.path_error else ""
 
 
-def _beside_path(seen: Observation, places: Vectors) -> tuple[Floats, Vectors]:
+def _beside_path(observation: Observation, places: Vectors) -> tuple[Floats, Vectors]:
     """How far each place is from the path that the shield was given, and its direction there."""
-    assert seen.path is not None
-    points = seen.path @ (1, 1j)
+    assert observation.path is not None
+    points = observation.path @ (1, 1j)
     legs = np.diff(points)
     shares = ((places[:, None] - points[:-1]) / legs).real.clip(0, 1)
     distances = np.abs(places[:, None] - points[:-1] - shares * legs)

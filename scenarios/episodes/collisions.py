@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from scenarios.formats.trace import Collision, Trace
+from scenarios.formats.trace import Collision, Trace, all_names
 from shields.arrays import Floats, Ints
 from shields.layer import MOVING_SPEED, TICK
 from shields.road.boxes import distance_to_box
@@ -29,21 +29,19 @@ CAUSES = {
 
 def contacts(trace: Trace) -> tuple[Ints, Floats, Ints]:
     """For each person: the tick of the collision, its speed, and the tick of the first touch."""
-    poses = np.column_stack([trace["x"], trace["y"], trace["heading"]])
     speeds = np.ascontiguousarray(trace["speed"])
-    return find_contacts(poses, speeds, trace.people, trace.body.length, trace.body.width)
+    return find_contacts(_poses(trace), speeds, trace.people, trace.body.length, trace.body.width)
 
 
 def crashes(trace: Trace) -> Ints:
     """For each box, the tick of the collision, whether or not our car was moving."""
-    poses = np.column_stack([trace["x"], trace["y"], trace["heading"]])
-    return find_crashes(poses, trace.cars, trace.body.length, trace.body.width)
+    return find_crashes(_poses(trace), trace.cars, trace.body.length, trace.body.width)
 
 
 def least_gap(trace: Trace, ticks: slice, name: str | None = None) -> float:
     """From our box to this road user in these ticks, or to anyone if there is no such name."""
-    poses = np.column_stack([trace[column][ticks] for column in ("x", "y", "heading")])
-    size, names = (trace.body.length, trace.body.width), (*trace.names, *trace.car_names)
+    poses = _poses(trace)[ticks]
+    size, names = (trace.body.length, trace.body.width), all_names(trace)
     gaps = np.concatenate(
         [least_gaps(poses, each[ticks].copy(), *size) for each in (trace.people, trace.cars)]
     )
@@ -66,7 +64,7 @@ def find_collisions(
             cause = "behind"
         else:
             cause = cause_of(index, tick) if cause_of else "no promise"
-        name, time = (*trace.names, *trace.car_names)[index], round(float(trace["t"][tick]), 6)
+        name, time = all_names(trace)[index], round(float(trace["t"][tick]), 6)
         ran_into = cause not in ("at rest", "behind")
         found.append(
             Collision(
@@ -79,7 +77,7 @@ def find_collisions(
 def closing_speed(trace: Trace, collision: Collision) -> float:
     """Our speed less theirs in our direction, as Euro NCAP measures an impact."""
     tick = int(np.searchsorted(trace["t"], collision.time - TICK / 2))
-    states = true_states(trace, (*trace.names, *trace.car_names).index(collision.name))
+    states = true_states(trace, all_names(trace).index(collision.name))
     move = np.nan_to_num(states[tick, :VX] - states[tick - 1, :VX]) @ (1, 1j)
     return abs(collision.speed - float((move * cmath.rect(1, -trace["heading"][tick])).real) / TICK)
 
@@ -88,6 +86,10 @@ def true_states(trace: Trace, index: int) -> Floats:
     """By tick: x and y for a person, and the row of `Cars.states` for anyone else."""
     people = len(trace.names)
     return trace.people[:, index] if index < people else trace.cars[:, index - people]
+
+
+def _poses(trace: Trace) -> Floats:
+    return np.column_stack([trace["x"], trace["y"], trace["heading"]])
 
 
 def _contact_point(trace: Trace, index: int, tick: int) -> float:

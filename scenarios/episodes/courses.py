@@ -9,7 +9,7 @@ from carla_bridge.simulator import Simulator, Snapshot
 from scenarios.episodes.path_follower import PathFollower
 from scenarios.formats.route import SPACING, driven_route
 from scenarios.formats.scenario import Scenario
-from scenarios.formats.trace import Trace
+from scenarios.formats.trace import Trace, make_trace
 from shields.arrays import Floats
 from shields.layer import CarBody, Decision, Road
 from shields.road_users import RoadUsers
@@ -67,7 +67,7 @@ def driven_trace(
 ) -> Trace:
     """For a course with no fixed route. By default, the `others` are all in the snapshots."""
     route = driven_route(rows[:, 1] + 1j * rows[:, 2], states[0].heading)
-    return Trace.of(
+    return make_trace(
         rows, decisions, others or [state.road_users for state in states], body, route, None
     )
 
@@ -99,4 +99,4 @@ class RouteCourse:
 
     def trace(self, rows: Floats, decisions: tuple[Decision, ...], states: list[Snapshot]) -> Trace:
         others = [state.road_users for state in states]
-        return Trace.of(rows, decisions, others, self.body, self._route, self._road)
+        return make_trace(rows, decisions, others, self.body, self._route, self._road)

@@ -72,8 +72,10 @@ def queried_driver(name: str, speeds: Floats, requested: Floats) -> Callable[[Ob
     drive = find_driver(name)(cast(Scenario, None), cast(Simulator, None))  # neither needs them
     cruise_speed = float(np.median(speeds + requested / SPEED_GAIN))
 
-    def pedal(seen: Observation) -> float:
-        return drive(seen, Request(_clamped(SPEED_GAIN * (cruise_speed - seen.speed)), 0.0)).pedal
+    def pedal(observation: Observation) -> float:
+        return drive(
+            observation, Request(_clamped(SPEED_GAIN * (cruise_speed - observation.speed)), 0.0)
+        ).pedal
 
     return pedal
 

@@ -16,15 +16,13 @@ _KINDS = np.array([CAR])
 
 
 class GridCourse:
-    """It ends soon after the outcome is settled."""
+    """Drives one case of the grids, until soon after its outcome is settled."""
 
     def __init__(self, case: GridCase, simulator: Simulator) -> None:
         self._case, self._simulator = case, simulator
         self.body, self.wheelbase, self.ticks = BODY, simulator.wheelbase, round(_DURATION / TICK)
-        self._driver, self._end = (
-            SpeedKeeper(vehicle_of(simulator, case.name), case.speed),
-            _DURATION,
-        )
+        self._driver = SpeedKeeper(vehicle_of(simulator, case.name), case.speed)
+        self._end = _DURATION
         self._last = self.first = self._with_other(
             simulator.reset(Scene(0, 0, 0, case.speed, (), self.ticks))
         )
@@ -47,10 +45,8 @@ class GridCourse:
 
     def _with_other(self, car: Snapshot) -> Snapshot:
         place, velocity = self._case.other_at(car.time)
-        ahead, has_merged = (
-            place.real - car.x,
-            place.imag == 0 and not (self._case.braking and velocity),
-        )
+        ahead = place.real - car.x
+        has_merged = place.imag == 0 and not (self._case.braking and velocity)
         is_passed = ahead < -BODY.length and car.speed > velocity.real
         has_crashed = abs(ahead) < BODY.length and abs(place.imag - car.y) < BODY.width
         if is_passed or has_crashed or (has_merged and car.speed < velocity.real + MOVING_SPEED):

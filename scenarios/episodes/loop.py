@@ -20,7 +20,7 @@ from scenarios.episodes.trip_course import TripCourse
 from scenarios.formats.cases import AnyScenario, Case
 from scenarios.formats.openscenario.variations import StoryboardCase
 from scenarios.formats.trace import Trace
-from scenarios.formats.trip import Trip
+from scenarios.formats.trip import CANNOT_STEER, Trip
 from scenarios.suites.r157 import GridCase
 from shields.baselines.time_to_collision import time_to_collision
 from shields.driving.steering_shield import SteeringShield
@@ -102,9 +102,6 @@ class Episode:
         self._requested_steering.append(steering := request.steering)
         if decision.curvature is not None:
             steering = math.atan(decision.curvature * self._wheelbase)
-        if isinstance(self.course, TripCourse) and isinstance(layer, SteeringShield):
-            raise InputError("shield+steer: SUMO steers the car itself, so use 'shield'")
-
         limit = LONGEST_TIME_TO_COLLISION
         time_left = min(time_to_collision(truth, self.body, state.speed, limit)[0], limit)
         controls = (request.pedal, decision.pedal, steering)
@@ -160,6 +157,8 @@ def run_episode(
         InputError: The scenario does not suit the simulator, the driver or the layer.
         SimulationError: The simulator, the FMU, the driver or a user's layer failed.
     """
+    if isinstance(scenario, Trip) and isinstance(layer, SteeringShield):
+        raise InputError(CANNOT_STEER)
     episode = Episode(scenario, simulator, delay)
     drive = driver(
         scenario, episode.course if isinstance(episode.course, TripCourse) else simulator

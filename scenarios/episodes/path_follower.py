@@ -33,7 +33,7 @@ class CruiseControl:
 
 
 class PathFollower:
-    """It slows only for bends that are too tight for its speed, and for the route's end."""
+    """Follows a route at its cruise speed, and slows only for tight bends and for its end."""
 
     def __init__(
         self, route: Route, cruise_speed: float, wheelbase: float, look_ahead: float | None = None

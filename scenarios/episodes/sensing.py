@@ -17,7 +17,10 @@ _BLOCK = 200  # ticks for which the errors are drawn at once
 
 
 class Sensor:
-    """Its errors depend on the scenario alone, so that every safety layer meets the same ones."""
+    """Adds noise, dropouts and occlusion, and tracks the rest.
+
+    Its errors depend on the scenario alone, so that every safety layer meets the same ones.
+    """
 
     def __init__(self, scenario: AnyScenario, ticks: int, body: CarBody) -> None:
         self._settings = settings = scenario.perception

@@ -20,7 +20,7 @@ _known: dict[str, tuple[CarModel, PedalMap]] = {}
 
 
 def vehicle_of(simulator: Simulator, name: str) -> Vehicle:
-    """For a course that has its own traffic, and needs only the car."""
+    """The simulator's FMU, for a course that brings its own traffic."""
     if not isinstance(simulator, HeadlessSimulator):
         raise InputError(f"{name}: this traffic needs the headless simulator")
     return simulator.vehicle
@@ -46,6 +46,6 @@ class SpeedKeeper:
         return self._pedal
 
     def learn(self, applied: float) -> None:
-        """What a safety layer has cost is not made up."""
+        """Integrates the speed error, except while a safety layer overrules the driver."""
         if applied == self._pedal and abs(self._error) < _BAND and abs(applied) < 1:
             self._lost += self._error * TICK

@@ -12,8 +12,8 @@ from carla_bridge import CarlaSimulator
 from carla_bridge.simulator import Simulator, Snapshot
 from scenarios.episodes.courses import STUCK_AFTER, Guidance, Request, driven_trace, path_length
 from scenarios.episodes.speed_keeper import SpeedKeeper, vehicle_of
+from scenarios.formats.opendrive.roadside import roadside_of
 from scenarios.formats.opendrive.streets import streets_near
-from scenarios.formats.opendrive.verges import verges_of
 from scenarios.formats.openscenario.variations import StoryboardCase
 from scenarios.formats.trace import Trace
 from scenarios.formats.trip import Ending
@@ -32,7 +32,7 @@ _LEVEL = 0.005  # rad
 
 
 class StoryboardCourse:
-    """In reverse, the car is shown as one that drives forwards the other way."""
+    """Drives our car through a storyboard. In reverse, a layer sees it facing the other way."""
 
     def __init__(self, case: StoryboardCase, simulator: Simulator) -> None:
         self._carla = simulator if isinstance(simulator, CarlaSimulator) else None
@@ -43,10 +43,10 @@ class StoryboardCourse:
         self._ego = ego = self._board.stage.ego
         self.body, self.wheelbase = CarBody(ego.role.length, ego.role.width), simulator.wheelbase
         self.ticks = round(self._board.longest / TICK) + 1
-        self._driver = SpeedKeeper(self._vehicle, abs(ego.wish))
+        self._driver = SpeedKeeper(self._vehicle, abs(ego.target_speed))
         self._vehicle.start(abs(ego.speed))
         self._car = self._vehicle.drive(0.0, steps=0)
-        self._verges = lru_cache(1)(partial(verges_of, self._board.stage.network))
+        self._roadside = lru_cache(1)(partial(roadside_of, self._board.stage.network))
         self._plan: tuple[object, ...] = ()
         self._is_steered, self._steering, self._moved_at, self._free_at = False, 0.0, 0.0, 0.0
         self._ending: Ending | None = None
@@ -69,7 +69,7 @@ class StoryboardCourse:
         x, y = path[int((_AIM + _AIM_TIME * state.speed) / _SPACING)].tolist()
         aim = complex(x - state.x, y - state.y) * cmath.rect(1, -state.heading)
         self._steering = math.atan2(2 * self.wheelbase * aim.imag, abs(aim) ** 2)
-        pedal = self._driver.pedal(state.speed, abs(ego.wish), slope)
+        pedal = self._driver.pedal(state.speed, abs(ego.target_speed), slope)
         return Guidance(
             path, road, ego.travelled, Request(pedal, self._steering, not self._is_steered), slope
         )
@@ -107,9 +107,9 @@ class StoryboardCourse:
     def _has_ended_early(self) -> bool:
         """A stop trigger may wait for what a safety layer prevents, which is no fault."""
         board, time = self._board, self._board.stage.time
-        if self._car.speed > MOVING_SPEED or not self._ego.wish:
+        if self._car.speed > MOVING_SPEED or not self._ego.target_speed:
             self._moved_at = time
-        if self._car.speed > abs(self._ego.wish) - _HELD_BACK:
+        if self._car.speed > abs(self._ego.target_speed) - _HELD_BACK:
             self._free_at = time
         if time - self._moved_at >= STUCK_AFTER:
             self._ending = "stuck"
@@ -120,14 +120,12 @@ class StoryboardCourse:
         return bool(self._ending)
 
     def _lay_path(self, length: float) -> None:
-        """That of the box's centre, which lies ahead of the reference point."""
+        """Plans the path of the box's centre, which lies ahead of the file's reference point."""
         ego, line = self._ego, self._ego.line
         ahead = np.arange(-1, length / _SPACING) * _SPACING
-        self._from, self._until, stations = (
-            ego.station - _SPACING,
-            ego.station + length - 1,
-            ego.station + ahead,
-        )
+        self._from = ego.station - _SPACING
+        self._until = ego.station + length - 1
+        stations = ego.station + ahead
         offsets = np.full(len(ahead), ego.offset)
         if ego.coming_offset:
             offsets[2:] = list(map(ego.coming_offset, ahead[2:].tolist()))
@@ -138,16 +136,16 @@ class StoryboardCourse:
             headings = np.array(list(map(ego.facing, stations.tolist())))
         centres = points + ego.role.centre * np.exp(1j * headings)
         self._path = np.column_stack([centres.real, centres.imag])
-        verges = self._verges(line)
-        rows = np.searchsorted(verges.stations, stations).clip(max=len(verges.stations) - 1)
+        roadside = self._roadside(line)
+        rows = np.searchsorted(roadside.stations, stations).clip(max=len(roadside.stations) - 1)
         self._kerbs = (
-            (verges.left[rows] - offsets).clip(min=0),
-            (verges.right[rows] + offsets).clip(min=0),
+            (roadside.left[rows] - offsets).clip(min=0),
+            (roadside.right[rows] + offsets).clip(min=0),
         )
-        self._slopes: list[float] = verges.slopes[rows].tolist()
+        self._slopes: list[float] = roadside.slopes[rows].tolist()
 
     def _tilted(self, slope: float) -> float:
-        """The slope that the car feels."""
+        """Sets the FMU's slope if it has one, and gives the slope that the car then feels."""
         if set_slope := getattr(self._vehicle, "set_slope", None):
             set_slope(slope)
             return slope

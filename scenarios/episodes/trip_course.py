@@ -30,10 +30,10 @@ class TripCourse:
         self.body, self.wheelbase = simulator.body, simulator.wheelbase
         model, self._pedal_map = model_of(vehicle_of(simulator, trip.name))
         self._top_speed = model.top_speed
-        pull = self._pedal_map.acceleration(1.0, _TOWN_SPEED)
+        acceleration = self._pedal_map.acceleration(1.0, _TOWN_SPEED)
         self._sumo = SumoProcess.take()
         self._report: Report = self._sumo.ask(
-            "begin", trip, Car(self.body, braking_bound(model), pull, model.top_speed)
+            "begin", trip, Car(self.body, braking_bound(model), acceleration, model.top_speed)
         )
         self._length: float = self._sumo.ask("route_length")
         self._ending: Ending | None = None
@@ -66,7 +66,9 @@ class TripCourse:
         self._sumo.ask("consult_own_driver")
 
     def own_drivers_pedal(self) -> float:
-        self._requested = self._pedal_map.pedal(self._report.wish, self._report.speed)
+        self._requested = self._pedal_map.pedal(
+            self._report.wanted_acceleration, self._report.speed
+        )
         return self._requested
 
     def step(self, pedal: float, steering: float) -> Snapshot | None:

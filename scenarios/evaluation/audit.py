@@ -16,7 +16,7 @@ from shields.layer import KINDS, Kind, Observation, Pedestrians
 from shields.pedestrian import ShieldSettings, pedestrian_mdp
 from shields.pedestrian.model.grid import Grid, make_grid, spread
 from shields.road.contacts import find_contacts
-from shields.road.path_frame import ACROSS, ACROSS_SPEED, ALONG, ALONG_SPEED, sight
+from shields.road.path_frame import ACROSS, ACROSS_SPEED, ALONG, ALONG_SPEED, project_pedestrians
 
 CAVEAT = "This is evidence within a model, not proof of intent."
 
@@ -99,11 +99,9 @@ def audit_episode(
     is_recent = (episode.times >= episode.times[last] - _LOOK_BACK) & (
         episode.times <= episode.times[last]
     )
-    ticks, times, track = (
-        np.flatnonzero(is_there & is_recent),
-        episode.times[is_there],
-        episode.people[is_there, person],
-    )
+    ticks = np.flatnonzero(is_there & is_recent)
+    times = episode.times[is_there]
+    track = episode.people[is_there, person]
     velocities = np.zeros_like(episode.people[:, person])
     if len(times) > 1:
         velocities[is_there] = np.gradient(track, times, axis=0)
@@ -163,11 +161,13 @@ def _slower(car: CarModel, speed: float) -> CarModel:
     )
 
 
-def _state(seen: Observation, car: CarModel) -> Floats:
+def _state(observation: Observation, car: CarModel) -> Floats:
     """In the order of a grid's axes."""
-    rows = sight(seen, car.body, 15 + seen.speed * _HORIZON)[0]
+    rows = project_pedestrians(observation, car.body, 15 + observation.speed * _HORIZON)[0]
     row = rows[np.argmin(rows[:, ACROSS])]
-    return np.array([seen.speed, row[ALONG], row[ALONG_SPEED], row[ACROSS], row[ACROSS_SPEED]])
+    return np.array(
+        [observation.speed, row[ALONG], row[ALONG_SPEED], row[ACROSS], row[ACROSS_SPEED]]
+    )
 
 
 def _solve(
@@ -184,17 +184,13 @@ def _solve(
         round(_HORIZON / car.time_step), round(car.stop(car.top_speed)[1] / car.time_step) + 1
     )
     settings = _SETTINGS.model_copy(update={"horizon": steps})
-    grid, mdp = (
-        make_grid(car, settings.motions.of(kind), settings),
-        pedestrian_mdp(car, settings, kind),
-    )
+    grid = make_grid(car, settings.motions.of(kind), settings)
+    mdp = pedestrian_mdp(car, settings, kind)
     lower, share = spread(np.array(car.pedals), _pedals(grid, kind, driver, side, progress))
     policy, choosing = np.zeros(mdp.enabled.shape), np.arange(grid.size)
-    policy[grid.size :, 0], policy[choosing, lower], policy[choosing, lower + 1] = (
-        1,
-        1 - share,
-        share,
-    )
+    policy[grid.size :, 0] = 1
+    policy[choosing, lower] = 1 - share
+    policy[choosing, lower + 1] = share
     found = weigh(mdp, policy, "crashed", horizon=3 * steps)
     table = np.stack([found.least, found.greatest, found.actual], axis=-1)[: grid.size]
     between = RegularGridInterpolator(grid.axes, table.reshape(*grid.shape, 3))

@@ -93,7 +93,7 @@ _this_thread = threading.local()
 
 
 def _play_elsewhere(packed: bytes, seeds: Sequence[int]) -> list[Outcome]:
-    """A worker keeps the campaign from one task to the next, as its shields take long to load."""
+    """Runs in a worker, which keeps the campaign between tasks, as its shields load slowly."""
     if getattr(_this_thread, "packed", None) != packed:
         _this_thread.campaign, _this_thread.packed = pickle.loads(packed), packed
     return list(_this_thread.campaign.play(seeds))

@@ -30,10 +30,8 @@ def _commitment(trace: Trace, index: int, assume: Assumptions) -> Flags:
     places, route = states[:, X] + 1j * states[:, Y], trace.route.points[::2] @ (1, 1j)
     nearest = np.abs(places[:, None] - route).argmin(axis=1)
     tangents = np.exp(1j * trace.route.courses[::2][nearest])
-    left, velocities = (
-        ((places - route[nearest]) / tangents).imag,
-        np.gradient(places, TICK) / tangents,
-    )
+    left = ((places - route[nearest]) / tangents).imag
+    velocities = np.gradient(places, TICK) / tangents
     approach = np.maximum(-np.sign(left) * velocities.imag, 0)
     along = across = np.full(len(places), PEDESTRIAN_RADIUS)
     stopping = np.full(len(places), assume.pedestrian_stopping)

@@ -23,6 +23,12 @@ LISTED_FAILURES = 100
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """The results of the same episodes under several safety layers, as `compare` gives them.
+
+    `title` names the scenario, `seeds` are those of the episodes, and `delay` is in seconds.
+    `replay_command` gives the command that replays an episode, from its layer and its seed.
+    """
+
     title: str
     seeds: Sequence[int]
     delay: float
@@ -37,22 +43,25 @@ class Comparison:
     """Of a standard's suite."""
 
     def label(self, seed: int) -> Label | None:
+        """Returns the test and the grid cell of the case `seed`, or None outside a suite."""
         return self.cases.label(seed % len(self.cases)) if self.cases else None
 
     def name(self, seed: int) -> str:
+        """Returns what the reports call the episode with this `seed`."""
         label = self.label(seed)
         return label.name if label else f"seed {seed}"
 
     def column(self, layer: str, metric: str) -> Floats:
+        """Returns one `metric` of `measure` for each episode under `layer`."""
         return self.values[layer][:, list(METRICS).index(metric)]
 
     def failures(self, layer: str) -> list[int]:
-        """The seeds of the episodes with a collision."""
+        """Returns the seeds of the episodes with a collision under `layer`."""
         hits = collisions(dict(zip(METRICS, self.values[layer].T, strict=True)))
         return [self.seeds[index] for index in np.flatnonzero(hits).tolist()]
 
     def summary(self) -> dict[str, Any]:
-        """What `roadshield compare --json` prints."""
+        """Returns the statistics that `roadshield compare --json` prints."""
         return {
             "format": "roadshield results",
             "version": 1,

@@ -48,7 +48,7 @@ class Outcome(NamedTuple):
 
 
 class EpisodeLog:
-    """A marker beside the file says whose it is, until the campaign is complete."""
+    """The results file. Until the campaign is complete, a marker file holds its identity."""
 
     def __init__(
         self,
@@ -77,7 +77,9 @@ class EpisodeLog:
         now = self._identity
         names = [name for name in now | before if before.get(name) != now.get(name)]
         shown = [os.path.normpath(self._path.parent / n) if "." in n else n for n in names[:_SHOWN]]
-        return ", ".join(shown) + f" and {len(names) - _SHOWN} more" * (len(names) > _SHOWN)
+        return ", ".join(shown) + (
+            f" and {len(names) - _SHOWN} more" if len(names) > _SHOWN else ""
+        )
 
     def resume(self, seeds: Sequence[int]) -> Iterator[Outcome]:
         """The episodes that are there whole. What follows them is written anew."""

@@ -15,7 +15,7 @@ from scenarios.evaluation.commitment import REACTION_TIME, committed_since
 from scenarios.evaluation.courses import GENES, TOP_SPEEDS, with_road_user
 from scenarios.evaluation.search import minimise
 from scenarios.formats.scenario import Ego, Scenario
-from scenarios.formats.trace import Trace
+from scenarios.formats.trace import Trace, all_names
 from shields.arrays import Floats, Progress, no_progress
 from shields.baselines.time_to_collision import time_to_collision
 from shields.errors import InputError
@@ -72,7 +72,7 @@ class _Overruled:
 
 
 @dataclass
-class _Witness:
+class _Recorder:
     """Keeps what the layer was shown."""
 
     layer: SafetyLayer
@@ -102,14 +102,14 @@ class Trial:
 
 def judge(scenario: Scenario, trial: Trial) -> tuple[Trace, Finding | None]:
     """Drives the scenario and, if the car hits someone, tries whether braking would have helped."""
-    witness = _Witness(trial.make_layer(), [])
-    trace = trial.drive(scenario, witness)
+    recorder = _Recorder(trial.make_layer(), [])
+    trace = trial.drive(scenario, recorder)
     # Nothing that the pedals do keeps a vehicle from hitting a car that stands, or its rear.
     hits = [each for each in trace.collisions or () if each.ran_into or each.kind in KINDS]
     if not hits:
         return trace, None
     hit, onset = hits[0], round(hits[0].time / TICK)
-    while onset > 0 and _is_on_course(witness.seen[onset - 1], hit.name, trace):
+    while onset > 0 and _is_on_course(recorder.seen[onset - 1], hit.name, trace):
         onset -= 1
 
     def avoids(since: float | None) -> bool:
@@ -119,9 +119,9 @@ def judge(scenario: Scenario, trial: Trial) -> tuple[Trace, Finding | None]:
     verdict: Verdict = "unavoidable"
     if avoids(None):
         verdict = "late" if avoids(onset * TICK - 1e-6) else "sudden"
-    committed = committed_since(trace, (*trace.names, *trace.car_names).index(hit.name), hit.time)
+    committed = committed_since(trace, all_names(trace).index(hit.name), hit.time)
     seen_from = next(
-        (seen.time for seen in witness.seen if hit.name in seen.road_users.names), math.inf
+        (seen.time for seen in recorder.seen if hit.name in seen.road_users.names), math.inf
     )
     is_breach = hit.ran_into and (
         hit.cause == "promise"
@@ -130,12 +130,14 @@ def judge(scenario: Scenario, trial: Trial) -> tuple[Trace, Finding | None]:
     return trace, Finding(scenario, verdict, hit.speed, is_breach)
 
 
-def _is_on_course(seen: Observation, name: str, trace: Trace) -> bool:
-    users = seen.road_users
+def _is_on_course(observation: Observation, name: str, trace: Trace) -> bool:
+    users = observation.road_users
     if name not in users.names:
         return False
-    alone = seen.with_road_users(users.select(np.array([users.names.index(name)])), seen.age)
-    return time_to_collision(alone, trace.body, seen.speed, _LOOK_AHEAD)[0] <= _LOOK_AHEAD
+    alone = observation.with_road_users(
+        users.select(np.array([users.names.index(name)])), observation.age
+    )
+    return time_to_collision(alone, trace.body, observation.speed, _LOOK_AHEAD)[0] <= _LOOK_AHEAD
 
 
 def falsify(

@@ -11,7 +11,7 @@ import numpy as np
 from scenarios.episodes.collisions import least_gap
 from scenarios.formats.drive_log import DriveLog, Track
 from scenarios.formats.route import driven_route
-from scenarios.formats.trace import COLUMNS, Trace
+from scenarios.formats.trace import COLUMNS, Trace, make_trace
 from shields.arrays import Floats
 from shields.layer import MOVING_SPEED, TICK, CarBody, Decision, Observation, SafetyLayer
 from shields.pedal_map import PedalMap
@@ -79,10 +79,8 @@ class RecordedDrive:
 
     def __init__(self, log: DriveLog, ego: str, ticks: slice, pedal_map: PedalMap) -> None:
         self._log, self._ego, self._pedal_map = log, ego, pedal_map
-        self._first, self._states = (
-            log.tracks[ego].first + ticks.start,
-            log.tracks[ego].states[ticks],
-        )
+        self._first = log.tracks[ego].first + ticks.start
+        self._states = log.tracks[ego].states[ticks]
         self.body = CarBody(*self._states[0, LENGTH:UNCERTAINTY].tolist())
         self._places: Any = self._states[:, :VX] @ (1, 1j)
         self.speeds = np.abs(self._states[:, VX:HEADING] @ (1, 1j))
@@ -127,12 +125,12 @@ class RecordedDrive:
         return found
 
     def interventions(self, decisions: list[Decision]) -> Iterator[tuple[Intervention, Trace]]:
-        """Holding a car that stands anyway is none."""
+        """Each stretch in which the layer overrules a moving car, with the trace around it."""
         is_going = (self.speeds > MOVING_SPEED) | (self._accelerations > MOVING_SPEED)
         ticks = np.flatnonzero(is_going & [each.intervened for each in decisions])
-        for spell in np.split(ticks, np.flatnonzero(np.diff(ticks) > _PAUSE) + 1) * bool(
-            len(ticks)
-        ):
+        if not len(ticks):
+            return
+        for spell in np.split(ticks, np.flatnonzero(np.diff(ticks) > _PAUSE) + 1):
             yield self._judge(spell.tolist(), decisions)
 
     def _judge(self, spell: list[int], decisions: list[Decision]) -> tuple[Intervention, Trace]:
@@ -177,7 +175,7 @@ class RecordedDrive:
             ]
         )
         route = driven_route(self._places[start:stop], self._states[start, HEADING])
-        return Trace.of(rows, tuple(shown), self._around(start, stop), self.body, route, None)
+        return make_trace(rows, tuple(shown), self._around(start, stop), self.body, route, None)
 
     def _around(self, start: int, stop: int) -> list[RoadUsers]:
         """At each of these ticks: who is there, of those who come within range in any."""

@@ -59,7 +59,7 @@ def _local(workers: int) -> Iterator[tuple[Submit, int]]:
 
 
 def _stop(workers: Collection[BaseProcess]) -> None:
-    """They get a moment to close their simulators, but not to finish their tasks."""
+    """Gives the workers a moment to close their simulators, and then kills them."""
     deadline = time.monotonic() + _STOPPING_TIME
     for worker in workers:
         worker.terminate()
@@ -85,7 +85,7 @@ def _interrupt(*_: object) -> None:
 
 
 def _prepare_worker() -> None:
-    """It leaves Ctrl-C to its parent, and never outlives it."""
+    """Makes a worker leave Ctrl-C to its parent, and end when the parent does."""
 
     def follow_parent() -> None:
         if parent := multiprocessing.parent_process():

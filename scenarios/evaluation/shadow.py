@@ -67,10 +67,8 @@ def shadow(
 ) -> ShadowResult:
     """`egos` are names, with * and ?. By default they are a trace's own car, or else every car."""
     check_layer_names(names)
-    result, pedal_map = (
-        ShadowResult(interventions={name: [] for name in names}),
-        PedalMap(layers.car),
-    )
+    result = ShadowResult(interventions={name: [] for name in names})
+    pedal_map = PedalMap(layers.car)
     vehicles: list[str] = []
     for log in logs:
         chosen = _chosen(log, egos)

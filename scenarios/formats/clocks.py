@@ -27,7 +27,7 @@ class Clock(NamedTuple):
 
 
 def unit_of(table: Table, column: str, sizes: dict[str, float]) -> str | None:
-    """The one that its heading names."""
+    """The unit that a column's heading names, if any."""
     if column not in table.units:
         return None
     unit = table.units[column].lower()
@@ -40,7 +40,7 @@ def unit_of(table: Table, column: str, sizes: dict[str, float]) -> str | None:
 
 
 def leg_speeds(times: Floats, places: Floats, tracks: Sequence[Ints]) -> Floats:
-    """Each track's rows are in order of time."""
+    """The speeds over about ten legs of each track, whose rows are in order of time."""
     ends = [rows[:: max(len(rows) // _LEGS, 1)] for rows in tracks]
     first, last = (np.concatenate([rows[part] for rows in ends]) for part in np.s_[:-1, 1:])
     first, last = (each[times[last] > times[first]] for each in (first, last))
@@ -49,7 +49,7 @@ def leg_speeds(times: Floats, places: Floats, tracks: Sequence[Ints]) -> Floats:
 
 
 class Timing:
-    """`tracks` are the rows of each road user, and `places` are in metres."""
+    """Finds a table's times. `tracks` are each road user's rows, and `places` are in metres."""
 
     def __init__(self, table: Table, places: Floats, size: float, tracks: Sequence[Ints]) -> None:
         self._table, self._places, self._size, self._tracks = table, places, size, tracks
@@ -104,12 +104,12 @@ class Timing:
         speeds = likely * leg_speeds(frames, self._places, people or [np.empty(0, np.int64)])
         brisk = float(np.quantile(speeds, 0.75)) if len(speeds) else np.nan
         if not _BRISK_WALK[0] <= brisk <= _BRISK_WALK[1]:
-            doubt = (
+            objection = (
                 "no walker confirms that"
                 if np.isnan(brisk)
                 else f"people would walk at {brisk:.3g} m/s"
             )
-            message = f"{path}: looks like {layout}, but at its rate {doubt}; {request}"
+            message = f"{path}: looks like {layout}, but at its rate {objection}; {request}"
             if not may_guess:
                 raise InputError(message)
             warnings.warn(message, stacklevel=2)
@@ -130,7 +130,11 @@ class Timing:
     def _rate_by_velocities(self, frames: Floats) -> float | None:
         """How many frames it takes the stated speeds to cover the distances."""
         table = self._table
-        names = ("vx", "vy") if "vx" in table and "vy" in table else ("speed",) * ("speed" in table)
+        names = (
+            ("vx", "vy")
+            if "vx" in table and "vy" in table
+            else (("speed",) if "speed" in table else ())
+        )
         if not names or any(table.units.get(name, "/s")[-2:] != "/s" for name in names):
             return None
         speeds = np.sqrt(sum(table.cells[name].numbers() ** 2 for name in names))

@@ -12,7 +12,7 @@ from xml.parsers import expat
 import numpy as np
 
 from scenarios.formats.drive_log import DriveLog, check_size, resampled
-from scenarios.formats.sumo_files import kind_of, read_config, seconds
+from scenarios.formats.sumo_files import is_config, kind_of, read_config, seconds
 from shields.arrays import Floats
 from shields.errors import InputError
 from shields.road_users import PEDESTRIAN_RADIUS
@@ -58,13 +58,13 @@ def read_types(paths: Iterable[Path]) -> dict[str, Shape]:
             found[attributes["id"]] = kind, *size
 
     for path in paths:
-        for file in read_config(path).inputs if path.suffix.lower() == ".sumocfg" else [path]:
+        for file in read_config(path).inputs if is_config(path) else [path]:
             _parse(file, take)
     return found
 
 
 def is_fcd(file: Path) -> bool:
-    """By its name, as a folder of SUMO's has other XML files too."""
+    """Whether the name is that of FCD output, as a folder of SUMO's has other XML files too."""
     return "fcd" in file.name.lower() and file.name.lower().endswith(XML_SUFFIXES)
 
 

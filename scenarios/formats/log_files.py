@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -14,15 +13,15 @@ from scenarios.formats.drive_log import SIZES, DriveLog, Track, check_size, resa
 from scenarios.formats.fcd import XML_SUFFIXES, read_fcd, read_types
 from scenarios.formats.labels import PERSON
 from scenarios.formats.recordings import checked_people
-from scenarios.formats.track_files import Agent, Reading, read_track_file
+from scenarios.formats.trace_table import read_trace_table, trace_header
+from scenarios.formats.track_files import Agent, Reading, by_case, read_track_file
 from shields.errors import InputError
 from shields.layer import PEDESTRIAN_RADIUS, TICK, CarBody
 from shields.road_users import HEADING, ROAD_USER_KINDS, VX
-from shields.storage.files import StrPath, read_text
-from shields.storage.tables import MAX_TABLE_FILE_BYTES, Table, read_table
+from shields.storage.files import StrPath
+from shields.storage.tables import Table
 
 OWN_CAR = "ego"
-_HEADER_WITHIN = 2**22  # characters
 _OWN_COLUMNS = ("t", "x", "y", "heading", "speed", "applied_pedal")
 _FASTEST = 100.0  # m/s
 _DISC = 2 * PEDESTRIAN_RADIUS, 2 * PEDESTRIAN_RADIUS
@@ -47,19 +46,18 @@ def read_logs(
         done.add(parts[0].resolve())
         if file.name.lower().endswith(XML_SUFFIXES):
             yield read_fcd(file, shapes)
-        elif header := _trace_header(file):
+        elif header := trace_header(file):
             yield _read_trace(file, header, body)
         else:
-            cases: dict[str, list[Agent]] = defaultdict(list)
+            everyone: list[Agent] = []
             shared = reading or Reading()
             for part in reversed(parts):  # the people's speeds can confirm a rate
                 found = read_track_file(part, shared)
                 shared = replace(shared, fps=shared.fps or found.frame_rate)
                 tell(f"{part}: {found.about}" if part == parts[-1] else f"{part}: likewise")
-                for agent in found.agents:
-                    cases[agent.case].append(agent)
-            for case, agents in cases.items():
-                name = parts[0].name + f", case {case.replace('/', ' ')}" * bool(case)
+                everyone += found.agents
+            for case, agents in by_case(everyone).items():
+                name = parts[0].name + (f", case {case.replace('/', ' ')}" if case else "")
                 yield _drive_log(parts[0].with_name(name), agents, body)
 
     is_empty = True
@@ -68,13 +66,6 @@ def read_logs(
         yield log
     if is_empty:
         raise InputError(f"{given[0]}: is a folder with no trace, FCD output or track file")
-
-
-def _trace_header(file: Path) -> str:
-    """Empty for a file that is no trace."""
-    text = read_text(file, MAX_TABLE_FILE_BYTES, legacy=True)
-    found = re.search(r"(?im)^.*applied_pedal.*", text[:_HEADER_WITHIN])
-    return found[0].lower() if found else ""
 
 
 def _parts(file: Path) -> list[Path]:
@@ -118,12 +109,9 @@ def _drive_log(path: Path, agents: list[Agent], body: CarBody) -> DriveLog:
 def _read_trace(path: Path, header: str, body: CarBody) -> DriveLog:
     others = dict.fromkeys(re.findall(r"\b((?:pedestrian|car)_\d+)_x\b", header))
     details = ("x", "y", "heading", "kind", "length", "width")
-    columns = (*_OWN_COLUMNS, *(f"{other}_{detail}" for other in others for detail in details))
-    table = read_table(path, dict.fromkeys(columns, ()), _OWN_COLUMNS)
-    table.require_units({"t": "s", "x": "m", "y": "m", "heading": "rad", "speed": "m/s"})
+    theirs = (f"{other}_{detail}" for other in others for detail in details)
+    table = read_trace_table(path, _OWN_COLUMNS, theirs)
     times, x, y, headings, speeds, pedals = map(table.numbers, _OWN_COLUMNS)
-    if len(back := np.flatnonzero(np.diff(times) <= 0)):
-        raise table.fault(int(back[0]) + 1, "t", "a later time than in the step before")
     check_size(path, float(np.ptp(times)))
     own = resampled("car", (body.length, body.width), times, x + 1j * y, headings, speeds)
     tracks = {other.replace("_", " "): _other(table, other) for other in others}
@@ -133,7 +121,7 @@ def _read_trace(path: Path, header: str, body: CarBody) -> DriveLog:
 
 
 def _other(table: Table, other: str) -> Track | None:
-    """The first release wrote neither kinds nor sizes."""
+    """Another road user's track. Traces of version 1 may lack their kind and size."""
     rows = np.flatnonzero([cell != "" for cell in table.cells[f"{other}_x"]])
     if not len(rows):
         return None

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scenarios.formats.trace_table import read_trace_table, trace_header
 from shields.arrays import Floats
 from shields.car_model import CarModel
 from shields.errors import InputError
-from shields.storage.files import StrPath, read_text
-from shields.storage.tables import MAX_TABLE_FILE_BYTES, read_table
+from shields.storage.files import StrPath
 
 _CAR_COLUMNS = ("t", "x", "y", "heading", "speed", "requested_pedal", "applied_pedal")
-_UNITS = {"t": "s", "x": "m", "y": "m", "heading": "rad", "speed": "m/s"}
 _MOST_SLIP = 0.8  # rad between the heading and the way the box's centre moves
 _MOST_PEDAL = 2.0  # a driver may overshoot, but this is another scale
 _SLACK = 0.4  # in m, and in m/s, over one step
@@ -78,20 +77,14 @@ class RecordedEpisode:
 
 
 def read_episode(path: StrPath) -> RecordedEpisode:
-    numbers = re.findall(
-        r"pedestrian_(\d+)_x", read_text(path, MAX_TABLE_FILE_BYTES, legacy=True), re.I
-    )
+    numbers = re.findall(r"pedestrian_(\d+)_x", trace_header(path))
     places = [
         f"pedestrian_{number}_{axis}" for number in dict.fromkeys(numbers or "1") for axis in "xy"
     ]
-    columns = dict.fromkeys((*_CAR_COLUMNS, *places), ())
-    table = read_table(path, columns, columns)
-    table.require_units(_UNITS | dict.fromkeys(places, "m"))
+    table = read_trace_table(path, (*_CAR_COLUMNS, *places))
     times, x, y, heading, speeds, requested, applied = map(table.numbers, _CAR_COLUMNS)
     if len(times) < 2:
         raise InputError(f"{path}: expected at least two rows")
-    if len(back := np.flatnonzero(np.diff(times) <= 0)):
-        raise table.fault(int(back[0]) + 1, "t", "a later time than in the step before")
     people = np.column_stack([table.numbers(place, may_be_empty=True) for place in places]).reshape(
         len(times), -1, 2
     )

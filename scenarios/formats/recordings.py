@@ -12,7 +12,7 @@ import numpy as np
 from scenarios.formats.clocks import leg_speeds
 from scenarios.formats.data_sets import read_each
 from scenarios.formats.labels import PERSON, PERSON_OR_CYCLIST
-from scenarios.formats.track_files import Agent, Reading, read_track_file
+from scenarios.formats.track_files import Agent, Reading, by_case, read_track_file
 from shields.arrays import Floats
 from shields.errors import InputError
 from shields.storage.files import StrPath
@@ -23,6 +23,8 @@ _JUMP_LENGTH, _JUMP_SPEED = 5.0, 30.0  # m and m/s; a tracker's jitter is smalle
 
 @dataclass(frozen=True, eq=False)
 class Recording:
+    """The pedestrians of the track file at `path`."""
+
     path: Path
     tracks: dict[str, Floats]
     """By person: rows of time, x and y. The recording begins at time 0."""
@@ -65,12 +67,10 @@ def read_recordings(
     accounts: list[str] = []
 
     def read(file: Path) -> list[Recording]:
-        found, cases = _people_in(file, reading), defaultdict(list)
+        found = _people_in(file, reading)
         accounts.append(found.account)
         tell(found.account)
-        for agent in found.agents:
-            cases[agent.case].append(agent)
-        return [_recording(file, agents, case) for case, agents in cases.items()]
+        return [_recording(file, agents, case) for case, agents in by_case(found.agents).items()]
 
     if recordings := list(read_each(given, read)):
         return recordings
@@ -114,7 +114,7 @@ def _read(path: Path, reading: Reading, version: object) -> _People:
             stacklevel=2,
         )
     left_out = ", ".join(f"{count} {label!r}" for label, count in others.most_common(8))
-    left_out += f" and {len(others) - 8} more labels" * (len(others) > 8)
+    left_out += f" and {len(others) - 8} more labels" if len(others) > 8 else ""
     count = len({(each.case, each.name) for each in people if len(each.rows) > 1})
     who = f"{count} people; {file.about}" if people else "holds only vehicles or unknown labels"
     return _People(people, f"{path}: {who}; left out: {left_out or 'nobody'}", file.sources)
@@ -129,7 +129,7 @@ def _recording(path: Path, agents: list[Agent], case: str) -> Recording:
         track = np.unique(np.vstack(rows), axis=0) if rows[1:] else rows[0].copy()
         track[:, 0] = np.round(track[:, 0] - start, 6)
         if np.any(np.diff(track[:, 0]) == 0):
-            several = "; its cases are separate recordings, so name one" * bool(agents[0].case)
+            several = "; its cases are separate recordings, so name one" if agents[0].case else ""
             raise InputError(f"{path}: '{name}' is in two places at once{several}")
         if len(track) > 1:  # one sample is a stray detection, or a row of totals
             tracks[name] = track
@@ -137,7 +137,7 @@ def _recording(path: Path, agents: list[Agent], case: str) -> Recording:
 
 
 def checked_people(path: Path, people: list[Agent]) -> list[Agent]:
-    """Their speeds must be those of a crowd. A track that jumps is cut to its longest part."""
+    """Refuses speeds that no crowd has, and cuts a track that jumps to its longest part."""
     if not people:
         return people
     _check_speeds(path, people)
@@ -149,7 +149,7 @@ def checked_people(path: Path, people: list[Agent]) -> list[Agent]:
         kept.append(person._replace(rows=max(np.split(person.rows, jumps), key=len)))
         cut += [f"'{person.name}' at {time:g} s" for time in person.rows[jumps[:1], 0]]
     if cut:
-        more = f" and {len(cut) - 8} more" * (len(cut) > 8)
+        more = f" and {len(cut) - 8} more" if len(cut) > 8 else ""
         warnings.warn(
             f"{path}: a track jumps faster than anyone runs, and is cut to its longest part: "
             f"{', '.join(cut[:8])}{more}",

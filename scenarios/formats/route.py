@@ -113,16 +113,16 @@ def _drive_along(marks: Vectors, course: float, total: float) -> tuple[Vectors, 
 def _round_corners(corners: Floats, wanted: float | None) -> Floats:
     legs = np.diff(corners, axis=0)
     lengths, courses = np.hypot(*legs.T), np.arctan2(legs[:, 1], legs[:, 0])
-    pieces, room = [corners[:1]], lengths / 2
+    pieces, available = [corners[:1]], lengths / 2
     if wanted:
-        room[[0, -1]] = lengths[[0, -1]]
+        available[[0, -1]] = lengths[[0, -1]]
     for index in range(1, len(corners) - 1):
         turn = math.remainder(courses[index] - courses[index - 1], math.tau)
         if not 1e-6 < abs(turn) < math.radians(170):
             pieces.append(corners[index : index + 1])
             continue
         slope = math.tan(abs(turn) / 2)
-        setback = min((wanted or CORNER_RADIUS) * slope, room[index - 1], room[index])
+        setback = min((wanted or CORNER_RADIUS) * slope, available[index - 1], available[index])
         radius = math.copysign(setback / slope, turn)
         start = corners[index] - setback * legs[index - 1] / lengths[index - 1]
         angles = courses[index - 1] + np.linspace(

@@ -129,7 +129,12 @@ class _Replay(Section):
 
 
 class Scenario(Section):
-    """One drive: the route, the speeds and everyone's track."""
+    """One drive, with the same keys as a scenario file.
+
+    It has a `name`, a `duration` in seconds and the format's `version`. `ego` holds our route and
+    speeds; `pedestrians`, `cars` and `cyclists` hold the others' tracks; `road` has the kerbs; and
+    `perception` has the sensor's errors.
+    """
 
     version: Literal[1] = 1
     name: Annotated[str, Field(max_length=500)]
@@ -155,7 +160,11 @@ class Scenario(Section):
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
-        """The people of the file's recordings become its pedestrians."""
+        """Returns the scenario in the TOML file at `path`, with the people of its recordings.
+
+        Raises:
+            InputError: The file or one of its recordings is faulty.
+        """
         file = validate(_ScenarioFile, read_toml(path), path)
         document = {name: value for name, value in file if name != "recordings"}
         for number, replay in enumerate(file.recordings, start=1):
@@ -168,7 +177,7 @@ class Scenario(Section):
                     raise InputError(f"nobody is in it from {replay.start:g} s on")
             except InputError as error:
                 raise InputError(f"{path}: recordings[{number - 1}]: {error}") from None
-            prefix = f"recording {number}, " * (len(file.recordings) > 1)
+            prefix = f"recording {number}, " if len(file.recordings) > 1 else ""
             document["pedestrians"] += tuple(
                 {"kind": replay.kind, "name": f"{prefix}person {name}", "track": track.tolist()}
                 for name, track in tracks.items()
@@ -176,10 +185,15 @@ class Scenario(Section):
         return validate(cls, document, path)
 
     def save(self, path: StrPath) -> None:
+        """Write the scenario to `path`, as TOML.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         write_toml(path, self.model_dump(exclude_defaults=True))
 
     def names(self) -> list[str]:
-        """Of the pedestrians, the cars and the cyclists, in that order."""
+        """Returns the names of the pedestrians, the cars and the cyclists, in that order."""
         people = enumerate(self.pedestrians, start=1)
         names = [person.name or f"{person.kind} {number}" for number, person in people]
         for boxes in (self.cars, self.cyclists):
@@ -189,7 +203,7 @@ class Scenario(Section):
         return names
 
     def scene(self) -> Scene:
-        """What a simulator needs to start this scenario."""
+        """Returns what a simulator needs to start this scenario."""
         walkers = tuple(
             Walker(name, person.kind, np.array(person.track))
             for name, person in zip(self.names(), self.pedestrians, strict=False)

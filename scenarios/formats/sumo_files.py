@@ -34,6 +34,10 @@ def kind_of(vehicle_class: str) -> BoxKind:
     return next((kind for kind, names in _CLASSES.items() if vehicle_class in names), "car")
 
 
+def is_config(path: StrPath) -> bool:
+    return Path(path).name.lower().endswith((".sumocfg", ".sumo.cfg"))
+
+
 def read_config(path: StrPath) -> SumoConfig:
     text = read_text(path, legacy=True)
     if "<!ENTITY" in text:

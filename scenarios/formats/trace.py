@@ -9,7 +9,6 @@ from itertools import compress, groupby
 from typing import Literal, NamedTuple
 
 import numpy as np
-from typing_extensions import Self
 
 from scenarios.formats.route import Route
 from scenarios.formats.trip import Ending
@@ -62,50 +61,34 @@ class Trace:
     """One row per tick: the state, and the pedals from then on. `trace["x"]` is a column."""
 
     rows: Floats
+    """By tick, the columns t, x, y, heading, speed, requested_pedal, applied_pedal, steering,
+    acceleration, progress and time_to_collision."""
     decisions: tuple[Decision, ...]
+    """The safety layer's, by tick."""
     names: tuple[str, ...]
+    """Of the people."""
     people: Floats
     """x and y, by tick and person. NaN while someone is not there."""
     body: CarBody
+    """Our car's box."""
     route: Route
+    """The line that it was to drive."""
     car_names: tuple[str, ...]
+    """Of the vehicles, cyclists and obstacles."""
     cars: Floats
     """The rows of `Cars.states`, by tick and vehicle, cyclist or obstacle. NaN likewise."""
     kinds: tuple[str, ...] = ()
     """Of the people and then of the others. By default, adults and cars."""
     road: Road | None = None
+    """The kerbs along the route, if it has any."""
     collisions: tuple[Collision, ...] | None = None
     """As the episode judged them."""
     streets: tuple[Street, ...] = ()
+    """The lanes near the drive, for the replay."""
     ending: Ending | None = None
     """Of a trip through SUMO, or of a storyboard whose stop trigger did not fire."""
     requested_steering: Floats | None = None
     """By tick. The column "steering" is what was applied, and by default that is the same."""
-
-    @classmethod
-    def of(
-        cls,
-        rows: Floats,
-        decisions: tuple[Decision, ...],
-        others: Sequence[RoadUsers],
-        body: CarBody,
-        route: Route,
-        road: Road | None,
-    ) -> Self:
-        """`others` has the road users at each tick."""
-        everyone, states = line_up(others)
-        count, kinds = (
-            len(everyone.pedestrians.names),
-            tuple(ROAD_USER_KINDS[kind] for kind in everyone.kinds),
-        )
-        names, people, cars = (
-            tuple(everyone.names),
-            states[:, :count, :2].copy(),
-            states[:, count:, :UNCERTAINTY].copy(),
-        )
-        return cls(
-            rows, decisions, names[:count], people, body, route, names[count:], cars, kinds, road
-        )
 
     def __post_init__(self) -> None:
         if self.requested_steering is None:
@@ -119,6 +102,11 @@ class Trace:
         return self.rows[:, COLUMNS.index(column)]
 
     def save(self, path: StrPath) -> None:
+        """Write the trace to `path`, as CSV.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         columns: dict[str, Iterable[object]] = {name: self[name].tolist() for name in COLUMNS}
         for name in _DECISION_COLUMNS:
             columns[name] = [getattr(decision, name) for decision in self.decisions]
@@ -148,6 +136,29 @@ class Trace:
         writer.writerow(columns)
         writer.writerows(map(csv_cell, row) for row in zip(*columns.values(), strict=True))
         write_text(path, text.getvalue())
+
+
+def make_trace(
+    rows: Floats,
+    decisions: tuple[Decision, ...],
+    others: Sequence[RoadUsers],
+    body: CarBody,
+    route: Route,
+    road: Road | None,
+) -> Trace:
+    """`others` has the road users at each tick."""
+    everyone, states = line_up(others)
+    count, names = len(everyone.pedestrians.names), tuple(everyone.names)
+    kinds = tuple(ROAD_USER_KINDS[kind] for kind in everyone.kinds)
+    people, cars = states[:, :count, :2].copy(), states[:, count:, :UNCERTAINTY].copy()
+    return Trace(
+        rows, decisions, names[:count], people, body, route, names[count:], cars, kinds, road
+    )
+
+
+def all_names(trace: Trace) -> tuple[str, ...]:
+    """The people and then the other road users, in the order of `trace.kinds`."""
+    return trace.names + trace.car_names
 
 
 def line_up(ticks: Sequence[RoadUsers]) -> tuple[RoadUsers, Floats]:

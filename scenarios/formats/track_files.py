@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -130,6 +130,13 @@ def read_track_file(
     return TrackFile(agents, f"{origin}; positions in {unit}", sources, frame_rate)
 
 
+def by_case(agents: Iterable[Agent]) -> dict[str, list[Agent]]:
+    cases: dict[str, list[Agent]] = {}
+    for agent in agents:
+        cases.setdefault(agent.case, []).append(agent)
+    return cases
+
+
 def _settled(agent: Agent) -> Agent:
     if agent.kind != PERSON_OR_CYCLIST:
         return agent
@@ -200,7 +207,7 @@ def _plain_id(cell: str) -> str:
 
 
 def _label_column(table: Table) -> Column | None:
-    """Under whatever heading, if its words are those for road users."""
+    """The column whose words name kinds of road user, under whatever heading."""
     if "person_x" in table:
         return None
     named = table.cells.get("label")

@@ -7,6 +7,7 @@ from scenarios.formats.scenario import Perception
 from shields.storage.documents import Section
 
 Ending = Literal["arrived", "stuck", "out of time", "missed its lane", "held back"]
+CANNOT_STEER = "shield+steer: SUMO steers its vehicles itself, so use 'shield'"
 
 
 class Trip(Section):

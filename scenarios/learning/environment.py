@@ -18,11 +18,11 @@ from scenarios.formats.scenario import Scenario
 from scenarios.formats.trace import line_up
 from scenarios.suites.catalogue import find_scenario
 from shields.arrays import Floats32
-from shields.baselines.yardsticks import Unprotected
+from shields.baselines.extremes import Unprotected
 from shields.errors import InputError
 from shields.layer import CarBody, Observation, Pedestrians, SafetyLayer
 from shields.road.contacts import find_contacts, find_crashes
-from shields.road.path_frame import ACROSS, ALONG, sight
+from shields.road.path_frame import ACROSS, ALONG, project_pedestrians
 from shields.storage.files import StrPath
 
 __all__ = ["PEDALS", "DrivingEnv", "features"]
@@ -35,15 +35,21 @@ _SEEDS = 2**31
 
 
 def features(observation: Observation, body: CarBody | None = None) -> Floats32:
-    """The speed and the acceleration, and then the four nearest road users who are not yet passed.
+    """Describe a scene for a learning driver.
 
-    Each has the distance along the path and beside it, and the speed along it and away from it.
+    Args:
+        observation: What the driver sees.
+        body: The car's box. By default the reference car's.
+
+    Returns:
+        The speed and the acceleration, and then the four nearest road users who are not yet passed.
+        Each has the distance along the path and beside it, and the speed along it and away from it.
     """
     body, people, cars = body or CarBody(), observation.pedestrians, observation.cars
     if cars.names:
         states = np.vstack([people.states, cars.states[:, :4]])
         people = Pedestrians([*people.names, *cars.names], states=states)
-    rows = sight(replace(observation, pedestrians=people), body, _RANGE)[0]
+    rows = project_pedestrians(replace(observation, pedestrians=people), body, _RANGE)[0]
     rows = rows[rows[:, ALONG] > -body.length]
     nearest = rows[np.argsort(np.hypot(rows[:, ALONG], rows[:, ACROSS]))[:_NEAREST], ALONG:]
     values = (
@@ -56,13 +62,21 @@ def features(observation: Observation, body: CarBody | None = None) -> Floats32:
 
 
 class DrivingEnv(gymnasium.Env[Floats32, np.int64]):
-    """An action is one of `PEDALS`, held for `ticks` of 0.05 s; the route steers.
-
-    With `steering`, an action is instead a pedal and a steering, each from −1 to 1, where 1 is
-    0.6 rad to the left. The features then end with the car's offset from the route and its angle.
+    """A Gymnasium environment in which the agent works the pedals. An action is one of `PEDALS`.
 
     The reward is the progress in metres, less twice what is above the cruise speed's. A collision
-    costs 100 and ends the episode. It closes its simulator, by default the headless one.
+    costs 100 and ends the episode.
+
+    Args:
+        scenario: A name or a file as for `roadshield run`, a `Scenario`, or a function of a seed.
+        simulator: An open one, which closes with the environment. By default the headless one.
+        ticks: For how many ticks of 0.05 s an action is held.
+        steering: Whether an action is instead a pedal and a steering, each from −1 to 1, where 1 is
+            0.6 rad to the left. The features then end with the car's offset from the route and its
+            angle.
+
+    Raises:
+        InputError: An argument is not what is expected.
     """
 
     def __init__(
@@ -101,7 +115,13 @@ class DrivingEnv(gymnasium.Env[Floats32, np.int64]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        """`seed` is the scenario's, as in `roadshield run`; the next ones are drawn from it."""
+        """Begin an episode. `seed` is the scenario's, as in `roadshield run`; `options` is not
+        read.
+
+        Returns:
+            The first features, and the scenario's seed as "scenario_seed". With no seed, one is
+            drawn.
+        """
         super().reset(seed=seed)
         chosen = int(self.np_random.integers(_SEEDS)) if seed is None else seed
         scenario = self._source(chosen) if callable(self._source) else self._source
@@ -112,13 +132,23 @@ class DrivingEnv(gymnasium.Env[Floats32, np.int64]):
         return self._features(), {"scenario_seed": chosen}
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+        """Hold `action` for one step.
+
+        Returns:
+            The features, the reward, whether the car collided, whether the time is up, and
+            "collision", "intervened" and "applied_pedal".
+
+        Raises:
+            InputError: The action is not in the action space.
+        """
         episode = self._episode
         if not episode or not episode.ticks_left:
             raise gymnasium.error.ResetNeeded("call reset first")
-        wish = self._wish(action)
+        controls = self._controls(action)
         before, ticks = episode.progress, min(self._ticks, episode.ticks_left)
         decisions = [
-            episode.advance(episode.suggestion._replace(**wish), self.layer) for _ in range(ticks)
+            episode.advance(episode.suggestion._replace(**controls), self.layer)
+            for _ in range(ticks)
         ]
         progress, has_collided = episode.progress - before, _has_collided(episode, ticks)
         speeding = max(progress - self._cruise_speed * ticks * TICK, 0.0)
@@ -130,7 +160,7 @@ class DrivingEnv(gymnasium.Env[Floats32, np.int64]):
         }
         return self._features(), reward, has_collided, not episode.ticks_left, info
 
-    def _wish(self, action: Any) -> dict[str, Any]:
+    def _controls(self, action: Any) -> dict[str, Any]:
         if not self._steers:
             if not self.action_space.contains(action):
                 raise InputError(f"action: expected 0 to {len(PEDALS) - 1}, got {action!r}")
@@ -157,6 +187,7 @@ class DrivingEnv(gymnasium.Env[Floats32, np.int64]):
         return np.concatenate([found, pose.clip(-_RANGE, _RANGE)])
 
     def close(self) -> None:
+        """Close the simulator."""
         self.simulator.close()
 
 

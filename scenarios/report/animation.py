@@ -84,7 +84,9 @@ def _draw(strip: Any, layer: str, trace: Trace, tick: int) -> None:
         _RED if hit else ORANGE if decision.intervened else BLUE,
     )
     status = f"hits {hit.name}" if hit else decision.reason.partition(",")[0]
-    title = f"{layer}: {3.6 * trace['speed'][tick]:.0f} km/h" + f", {status[:60]}" * bool(status)
+    title = f"{layer}: {3.6 * trace['speed'][tick]:.0f} km/h" + (
+        f", {status[:60]}" if status else ""
+    )
     strip.set_title(
         title, loc="left", fontsize=10, color=_RED if hit else "black", parse_math=False
     )

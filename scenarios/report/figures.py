@@ -11,6 +11,7 @@ from fmu_abstraction import Validation
 from scenarios.episodes.layers import SafetyLayers
 from scenarios.report.plots import BLUE, ORANGE, png
 from shields.arrays import Floats
+from shields.driving.assembly import street_shield
 from shields.layer import Observation, Pedestrians, SafetyLayer
 
 _MAP_SPEEDS = (4.0, 8.0)
@@ -21,7 +22,7 @@ _ALONG, _ACROSS = np.linspace(-6, 38, 89), np.linspace(-8, 8, 41)
 def shield_map(layers: SafetyLayers, model: str) -> str:
     """The pedal that a driver at full throttle gets, by where one adult is."""
     shield = layers.shield(model)
-    layer = layers.street_shield(layers.car.body) if model == "shield" else shield
+    layer = street_shield(layers, layers.car.body) if model == "shield" else shield
     # A model with no velocity in its state draws the same map for everyone.
     uses_velocity = len(shield.tables.grids[0].across_speeds) > 1
     walks = _MAP_WALKS if uses_velocity else {"stands or walks": 0.0}

@@ -10,7 +10,7 @@ from scenarios.evaluation.table import comparison_rows, impact_grids, shadow_tab
 from scenarios.report.figures import shield_map, validation_figure
 from scenarios.report.grids import impact_maps
 from scenarios.report.replay import replay_data, shadow_replay_data
-from shields.driving.assembly import model_of
+from shields.driving.assembly import model_of, threshold_of
 
 
 def render_report(
@@ -20,9 +20,16 @@ def render_report(
     *,
     beside: Comparison | None = None,
 ) -> str:
-    """The page as text. Its part on the car model needs a `validation`.
+    """Make the HTML report of a comparison.
 
-    Another comparison `beside` gets its own table, and its episodes come first in the replay.
+    Args:
+        comparison: What `compare` gives.
+        layers: Those that it was run with, for the maps of the shields.
+        validation: For the part on the car model, which is otherwise left out.
+        beside: Another comparison, which gets its own table and comes first in the replay.
+
+    Returns:
+        The whole page, which needs no other file.
     """
     models = dict.fromkeys(filter(None, map(model_of, comparison.values)))
     shown = [each for each in (beside, comparison) if each]
@@ -41,7 +48,7 @@ def render_report(
             episode for each in shown for episode in replay_data(each, is_titled=bool(beside))
         ],
         maps=[
-            (model, layers.shield(model), layers.threshold_of(model), shield_map(layers, model))
+            (model, layers.shield(model), threshold_of(layers, model), shield_map(layers, model))
             for model in models
         ],
         validation=validation,

@@ -106,7 +106,7 @@ def intention_figure(
 
 
 def bias_figure(shielded: "Shielded") -> Figure:
-    need, count = shielded.shield.requirement, len(shielded.bias)
+    requirement, count = shielded.shield.requirement, len(shielded.bias)
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     axes, numbers = figure.subplots(), np.arange(1, count + 1)
     axes.plot(numbers, shielded.unshielded_bias, color=ORANGE, label="recommendations")
@@ -119,14 +119,17 @@ def bias_figure(shielded: "Shielded") -> Figure:
         ms=4,
         label="end of a period",
     )
-    axes.axhline(need.threshold, color=GREY, ls="--", label="threshold")
+    axes.axhline(requirement.threshold, color=GREY, ls="--", label="threshold")
     what = (
         "smaller rate over larger"
-        if need.criterion == "disparate-impact"
+        if requirement.criterion == "disparate-impact"
         else "gap between the rates"
     )
     axes.set(
-        xlabel="requests", ylabel=what, title=f"{need.criterion}, {need.method}", ylim=(0, None)
+        xlabel="requests",
+        ylabel=what,
+        title=f"{requirement.criterion}, {requirement.method}",
+        ylim=(0, None),
     )
     axes.legend()
     return figure

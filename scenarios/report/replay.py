@@ -9,7 +9,7 @@ import numpy as np
 from scenarios.episodes.collisions import find_collisions
 from scenarios.evaluation.comparison import Comparison
 from scenarios.evaluation.shadow import ShadowResult
-from scenarios.formats.trace import Trace
+from scenarios.formats.trace import Trace, all_names
 from shields.arrays import Floats
 from shields.layer import PEDESTRIAN_RADIUS, Road
 from shields.road_users import HEADING, LENGTH, X, Y
@@ -21,7 +21,7 @@ _CURVES = ("t", "x", "y", "heading", "speed", "requested_pedal", "applied_pedal"
 def replay_data(comparison: Comparison, is_titled: bool = False) -> list[dict[str, Any]]:
     return [
         {
-            "seed": f"{comparison.title}, " * is_titled
+            "seed": (f"{comparison.title}, " if is_titled else "")
             + (comparison.name(seed) if comparison.cases else str(seed)),
             "runs": [_run(layer, trace) for layer, trace in traces.items()],
         }
@@ -41,7 +41,7 @@ def shadow_replay_data(result: ShadowResult) -> list[dict[str, Any]]:
 
 def _run(layer: str, trace: Trace) -> dict[str, Any]:
     ticks = len(trace.rows)
-    names = trace.names + trace.car_names
+    names = all_names(trace)
     positions = sum(np.isfinite(each[:, :, 0]).sum() for each in (trace.people, trace.cars))
     stride = math.ceil(max(ticks / _MOST_FRAMES, positions / _MOST_POSITIONS))
     route_stride = max(len(trace.route.points) // _MOST_ROUTE_POINTS, 2)
@@ -120,7 +120,7 @@ def _interventions(trace: Trace) -> list[dict[str, Any]]:
                     "from": times[first],
                     "to": times[min(after, len(times) - 1)],
                     "layer": decisions[0].layer
-                    + f" ({decisions[0].tier})" * bool(decisions[0].tier),
+                    + (f" ({decisions[0].tier})" if decisions[0].tier else ""),
                     "pedestrian": decisions[0].pedestrian,
                     "reason": reason,
                     "lowest": min(decision.pedal for decision in decisions),

@@ -12,7 +12,7 @@ from scenarios.formats.cases import AnyScenario, Cases
 from scenarios.formats.openscenario.document import xosc_files
 from scenarios.formats.openscenario.variations import StoryboardCases
 from scenarios.formats.scenario import Perception, Scenario
-from scenarios.formats.sumo_files import read_config
+from scenarios.formats.sumo_files import is_config, read_config
 from scenarios.formats.trip import Trip
 from scenarios.suites import r157
 from scenarios.suites.junctions import crossing, crosswalk
@@ -38,20 +38,24 @@ NCAP_TITLE = "Euro NCAP pedestrian tests (no official rating)"
 
 @dataclass(frozen=True)
 class ScenarioSource:
-    """Call it with a seed to get a scenario. In a suite, the seed counts its scenarios from 0."""
+    """A family of scenarios with this `title`, as `find_scenario` gives it. Call it with a seed."""
 
     title: str
     make: Callable[[int], AnyScenario]
+    """Gives the scenario of a seed, before `perception` is applied."""
     size: int | None = None
     """How many different scenarios it has; None if they are drawn without end."""
     files: tuple[Path, ...] = ()
+    """Of a folder of scenarios, in the order of their seeds."""
     perception: dict[str, float] = field(default_factory=dict)
+    """The noise and the dropout that replace the scenarios' own."""
     inputs: tuple[Path, ...] = ()
     """The files that its scenarios refer to."""
     cases: Cases | None = None
     """Of a standard's suite."""
 
     def __call__(self, seed: int) -> AnyScenario:
+        """Returns the scenario of `seed`. In a suite, the seed counts its scenarios from 0."""
         scenario = self.make(seed % self.size if self.size else seed)
         if not (self.perception or scenario.perception.noise or scenario.perception.dropout):
             return scenario
@@ -61,7 +65,7 @@ class ScenarioSource:
         )
 
     def seeds(self, first: int, count: int) -> Sequence[int]:
-        """From `first` on. Of a standard's suite with more cases, it seeds a sample instead."""
+        """Returns `count` seeds from `first` on, or a sample of a standard's larger suite."""
         if not self.cases or count >= len(self.cases):
             return range(first, first + count)
         sample = np.random.default_rng(first).choice(len(self.cases), count, replace=False)
@@ -70,7 +74,11 @@ class ScenarioSource:
     def perceived(
         self, noise: float | None = None, dropout: float | None = None
     ) -> "ScenarioSource":
-        """The same scenarios, with this position noise and this share of dropped detections."""
+        """Returns the same scenarios with position `noise` in m and the share `dropout` lost.
+
+        Raises:
+            InputError: A value is out of range.
+        """
         given = {k: v for k, v in (("noise", noise), ("dropout", dropout)) if v is not None}
         validate(Perception, given, "options")
         return replace(self, perception=self.perception | given)
@@ -128,7 +136,7 @@ def find_scenario(
             + suggest(name_or_path, _BUILT_IN)
         )
     path = Path(name_or_path)
-    if path.name.lower().endswith((".sumocfg", ".sumo.cfg")):
+    if is_config(path):
         inputs = (path.absolute(), *read_config(path).inputs)
         return ScenarioSource(path.stem, partial(_trip, path.stem, inputs[0]), inputs=inputs)
     if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)

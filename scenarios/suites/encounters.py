@@ -30,10 +30,8 @@ def make_encounters(
             recording, name = people[random.integers(len(people))]
             track = recording.tracks[name]
             meeting = random.uniform(track[0, 0], track[-1, 0])
-            speed, way = (
-                round(random.uniform(*_SPEEDS), 2),
-                cmath.rect(1, random.uniform(0, math.tau)),
-            )
+            speed = round(random.uniform(*_SPEEDS), 2)
+            way = cmath.rect(1, random.uniform(0, math.tau))
             place = complex(*(np.interp(meeting, track[:, 0], track[:, axis]) for axis in (1, 2)))
             aside = 1j * random.uniform(-0.5, 0.5) * CarBody().width
             first = place + way * (aside - speed * _LEAD_TIME - CarBody().length / 2)

@@ -31,27 +31,28 @@ class EmergencyBrake:
     """
 
     body: CarBody = field(default_factory=CarBody)
+    """The car's box."""
     trigger_time: float = 0.5
     end_margin: float = 0.4
     """Added before and behind the car, in metres."""
     side_margin: float = 0.7
+    """Added on each side, in metres."""
     hold_time: float = 0.0
-    """How long it stays on after the threat has gone."""
+    """How long it stays on after the threat has gone, in s."""
     delay: float = 0.0
-    """It carries observations of up to this age forward."""
+    """It predicts onwards from observations of up to this age, in s."""
     _ticks_to_hold: int = field(default=0, init=False)
     _threat: str = field(default="", init=False)
 
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
+        """See `SafetyLayer.decide`."""
         if fault := invalid_input(
             observation, requested_pedal, max(self.delay, MAX_OBSERVATION_AGE)
         ):
             return brake_in_doubt(_LAYER, fault, requested_pedal)
         speed = max(observation.speed, _PULL_AWAY_SPEED if self._threat else 0.0)
-        stages, margins = (
-            self._stages(max(speed - _TUNED_SPEED, 0)),
-            (self.end_margin, self.side_margin),
-        )
+        stages = self._stages(max(speed - _TUNED_SPEED, 0))
+        margins = (self.end_margin, self.side_margin)
         time, user = time_to_collision(observation, self.body, speed, stages[-1][0], margins)
         pedal = min((pedal for trigger, pedal in stages if time <= trigger), default=None)
         if pedal is not None and speed > MOVING_SPEED:

@@ -11,11 +11,19 @@ from shields.car_model import CarModel
 from shields.guard.braking import GRAVITY
 from shields.layer import MAX_OBSERVATION_AGE, TICK, CarBody, Decision, Observation, brake_in_doubt
 from shields.pedal_map import PedalMap
-from shields.road.footprints import ALONG_SPEED, APPROACH, FAR, INNER, NEAR, USER, footprints
+from shields.road.footprints import (
+    ALONG_SPEED,
+    APPROACH,
+    FAR,
+    INNER,
+    NEAR,
+    USER,
+    measure_footprints,
+)
 from shields.validity import invalid_input
 
 REACTION_TIME, JERK, HARDEST = 0.75, 12.65, 0.774 * GRAVITY
-_SIGHT, _SIGHT_TIME = 20.0, 6.0  # m, and s at our speed
+_RANGE, _RANGE_TIME = 20.0, 6.0  # m, and s at our speed
 
 
 class Ahead(NamedTuple):
@@ -31,7 +39,7 @@ class Ahead(NamedTuple):
 
 
 class _ReferenceDriver:
-    """It does not speed up again while someone whom it has braked for is near."""
+    """A human driver with a reaction time, who stays off the throttle while the danger is near."""
 
     name: str
 
@@ -40,56 +48,53 @@ class _ReferenceDriver:
     ) -> None:
         self._pedal_map, self._body, self._oldest = pedal_map, body, max(delay, MAX_OBSERVATION_AGE)
         self._lag, self._time, self._tick = max(car.throttle_lag, 1e-9), math.nan, TICK
-        self._braking, self._alarmed_for, self._minded = 0.0, 0.0, ""
+        self._braking, self._alarmed_for, self._target = 0.0, 0.0, ""
         self._counted_at = math.nan
 
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
-        seen = observation
-        if fault := invalid_input(seen, requested_pedal, self._oldest):
+        if fault := invalid_input(observation, requested_pedal, self._oldest):
             return brake_in_doubt(self.name, fault, requested_pedal)
-        self._tick, self._time = (
-            seen.time - self._time if seen.time > self._time else TICK,
-            seen.time,
-        )
-        others, sight = self._others(seen), _SIGHT + _SIGHT_TIME * seen.speed
+        self._tick = observation.time - self._time if observation.time > self._time else TICK
+        self._time = observation.time
+        others, sensor_range = self._others(observation), _RANGE + _RANGE_TIME * observation.speed
         asked = [
             (wanted, other.name)
             for other in others
-            if (wanted := self._wanted(seen, other)) is not None
+            if (wanted := self._wanted(observation, other)) is not None
         ]
         if asked:
-            wanted, self._minded = max(asked)
-        elif any(other.name == self._minded and other.gap < sight for other in others):
+            wanted, self._target = max(asked)
+        elif any(other.name == self._target and other.gap < sensor_range for other in others):
             wanted = 0.0
         else:
-            self._braking, self._alarmed_for, self._minded = 0.0, 0.0, ""
+            self._braking, self._alarmed_for, self._target = 0.0, 0.0, ""
             return Decision(requested_pedal, requested_pedal)
-        before, self._braking = (
-            self._braking,
-            min(wanted, self._braking + JERK * self._tick, HARDEST),
-        )
+        before = self._braking
+        self._braking = min(wanted, self._braking + JERK * self._tick, HARDEST)
         # The models give the car's deceleration, so the pedal leads it by the brakes' lag.
         lead = max(self._braking - before, 0.0) / math.expm1(min(self._tick / self._lag, 50))
-        pedal = self._pedal_map.pedal(-self._braking - lead, seen.speed)
+        pedal = self._pedal_map.pedal(-self._braking - lead, observation.speed)
         if pedal >= requested_pedal:
             return Decision(requested_pedal, requested_pedal)
         return Decision(
-            pedal, requested_pedal, f"reacting to {self._minded}", self.name, self._minded
+            pedal, requested_pedal, f"reacting to {self._target}", self.name, self._target
         )
 
-    def _wanted(self, seen: Observation, other: Ahead) -> float | None:
+    def _wanted(self, observation: Observation, other: Ahead) -> float | None:
         """The deceleration for this road user, or None if they are no danger."""
         raise NotImplementedError
 
     def _has_reacted(self) -> bool:
-        """Counts this tick as one of alarm."""
+        """Adds this tick to the time since the danger appeared, and tests the reaction time."""
         if self._counted_at != self._time:
             self._counted_at, self._alarmed_for = self._time, self._alarmed_for + self._tick
         return self._alarmed_for > REACTION_TIME + 1e-9
 
-    def _others(self, seen: Observation) -> list[Ahead]:
-        users, body = seen.road_users, self._body
-        rows = footprints(seen, users, body, _SIGHT + _SIGHT_TIME * seen.speed).tolist()
+    def _others(self, observation: Observation) -> list[Ahead]:
+        users, body = observation.road_users, self._body
+        rows = measure_footprints(
+            observation, users, body, _RANGE + _RANGE_TIME * observation.speed
+        ).tolist()
         return [
             Ahead(
                 users.names[int(row[USER])],
@@ -121,24 +126,25 @@ class CarefulDriver(_ReferenceDriver):
         super().__init__(car, pedal_map, body, delay)
         self._speeds: dict[str, tuple[float, float]] = {}
 
-    def _wanted(self, seen: Observation, other: Ahead) -> float | None:
+    def _wanted(self, observation: Observation, other: Ahead) -> float | None:
         then, before = self._speeds.get(other.name, (math.nan, math.nan))
-        self._speeds[other.name] = seen.time, other.speed
+        self._speeds[other.name] = observation.time, other.speed
         if other.side_gap > 0:
             return None
-        closing, room = seen.speed - other.speed, other.gap - self._STANDING_GAP
-        if room <= 0 and other.speed < 1:
+        closing, free_gap = observation.speed - other.speed, other.gap - self._STANDING_GAP
+        if free_gap <= 0 and other.speed < 1:
             return HARDEST if self._braking or self._has_reacted() else self._RELEASE
         is_braking = (
-            before - other.speed > self._NOTICED * (seen.time - then) > 0 and other.speed >= 0
+            before - other.speed > self._NOTICED * (observation.time - then) > 0
+            and other.speed >= 0
         )
-        is_near = other.gap <= 1.5 * self._HEADWAY * seen.speed
+        is_near = other.gap <= 1.5 * self._HEADWAY * observation.speed
         if other.gap <= self._CRITICAL_TIME * closing or (is_braking and is_near):
             if self._braking > self._RELEASE or self._has_reacted():
                 return HARDEST
             return self._RELEASE
-        spare = room - self._HEADWAY * max(other.speed, 0.0)
-        needed = max(closing, 0.0) ** 2 / (2 * max(spare, room / 2, 1e-3))
+        spare = free_gap - self._HEADWAY * max(other.speed, 0.0)
+        needed = max(closing, 0.0) ** 2 / (2 * max(spare, free_gap / 2, 1e-3))
         return needed if needed > self._RELEASE else None
 
 
@@ -149,8 +155,8 @@ class FuzzyDriver(_ReferenceDriver):
     _COMFORTABLE, _FIRM, _LEADS, _MARGIN = 4.0, 6.0, 7.0, 2.0  # m/s², and m
     _SPARE_TIME = 0.1
 
-    def _wanted(self, seen: Observation, other: Ahead) -> float | None:
-        speed, closing = seen.speed, seen.speed - other.speed
+    def _wanted(self, observation: Observation, other: Ahead) -> float | None:
+        speed, closing = observation.speed, observation.speed - other.speed
         if other.side_gap > 0:
             passing = (
                 (other.gap + other.length + self._body.length) / closing
@@ -165,7 +171,7 @@ class FuzzyDriver(_ReferenceDriver):
             for braking in (self._COMFORTABLE, self._FIRM)
         )
         proactive = _between(other.gap - self._MARGIN, safe + self._MARGIN, unsafe)
-        critical = self._critical(other.gap, closing, seen.acceleration)
+        critical = self._critical(other.gap, closing, observation.acceleration)
         if not proactive + critical:
             return None
         if not self._has_reacted():

@@ -25,24 +25,24 @@ from shields.layer import (
     Decision,
     Observation,
     brake_in_doubt,
-    find_doubt,
 )
 from shields.pedal_map import PedalMap
 from shields.road.boxes import half_extents
 from shields.road.path_frame import centre_line
 from shields.road_users import CYCLIST, UNCERTAINTY
+from shields.validity import invalid_input
 
 
 class _Settings(NamedTuple):
     response: float
-    push: float
+    acceleration: float
     least_braking: float
     most_braking: float
     top_speed: float
-    side_push: float = 0.2
+    lateral_acceleration: float = 0.2
 
     def time_to_stand(self, speed: float) -> float:
-        return self.response + (speed + self.push * self.response) / self.least_braking
+        return self.response + (speed + self.acceleration * self.response) / self.least_braking
 
 
 class _Box(NamedTuple):
@@ -56,7 +56,7 @@ class _Box(NamedTuple):
 _LAYER = "rss"
 # CARLA's settings, but for the parked car: RSS would else brake for each that is near the lane.
 _CAR, _PEDESTRIAN = _Settings(1.0, 3.5, 4.0, 8.0, 100.0), _Settings(0.5, 2.0, 2.0, 4.0, 10.0)
-_PARKED = _CAR._replace(push=0.0, side_push=0.0)
+_PARKED = _CAR._replace(acceleration=0.0, lateral_acceleration=0.0)
 _ROAD = 2000.0  # m; the path's frame is one lane this long and wide, with our car in its middle
 _EGO = 1
 _LEAST_SPEED = 1e-3  # m/s; ad-rss takes any less for 0
@@ -106,13 +106,8 @@ class RssLayer:
         self._pedal_map = PedalMap(car)
 
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
-        doubt = find_doubt(observation, requested_pedal, self._oldest)
-        if not doubt and not np.isfinite(observation.road_users.states).all():
-            doubt = "someone's state is not finite"
-        if not doubt and observation.path is not None and not np.isfinite(observation.path).all():
-            doubt = "the path is not finite"
-        if doubt:
-            return brake_in_doubt(_LAYER, doubt, requested_pedal)
+        if fault := invalid_input(observation, requested_pedal, self._oldest):
+            return brake_in_doubt(_LAYER, fault, requested_pedal)
         response = self._library.rss.state.ProperResponse()
         with _muted():
             is_checked = self._check.calculateProperResponse(self._world(observation), response)
@@ -126,20 +121,23 @@ class RssLayer:
         name = next((name for name, n in self._numbers.items() if n in dangerous), None)
         return Decision(pedal, requested_pedal, f"too close to {name} for RSS", _LAYER, name)
 
-    def _world(self, seen: Observation) -> Any:
+    def _world(self, observation: Observation) -> Any:
         world = self._library.rss.world
         model, self._calls = world.WorldModel(), self._calls + 1
         model.time_index, model.default_ego_vehicle_rss_dynamics = self._calls, self._own
-        place, velocity = complex(seen.x, seen.y), cmath.rect(seen.speed, seen.heading)
-        own = _Box(place, velocity, seen.heading, self._body.length, self._body.width)
-        ego = self._object(_EGO, "EgoVehicle", own, seen.speed * seen.curvature)
-        self._put_on_road(ego, _Box(0j, seen.speed, 0.0, own.length, own.width))
-        users = seen.road_users
+        place, velocity = (
+            complex(observation.x, observation.y),
+            cmath.rect(observation.speed, observation.heading),
+        )
+        own = _Box(place, velocity, observation.heading, self._body.length, self._body.width)
+        ego = self._object(_EGO, "EgoVehicle", own, observation.speed * observation.curvature)
+        self._put_on_road(ego, _Box(0j, observation.speed, 0.0, own.length, own.width))
+        users = observation.road_users
         for name, kind, state in zip(users.names, users.kinds, users.states.tolist(), strict=True):
             box = _box(kind, state)
-            settings = _settings(kind, abs(box.velocity), state[UNCERTAINTY], seen.age)
+            settings = _settings(kind, abs(box.velocity), state[UNCERTAINTY], observation.age)
             distance = abs(box.place - place)
-            if distance > self._reach(seen.speed, box, settings):
+            if distance > self._reach(observation.speed, box, settings):
                 continue
             number = self._numbers.setdefault(name, len(self._numbers) + _EGO + 1)
             label = (
@@ -152,7 +150,7 @@ class RssLayer:
             pair.object_rss_dynamics = self._dynamics(settings)
             if kind >= CYCLIST:
                 # Half a circle is the longest way round to them.
-                line = centre_line(seen, 0.0, min(math.pi / 2 * distance + 1, _ROAD / 2))
+                line = centre_line(observation, 0.0, min(math.pi / 2 * distance + 1, _ROAD / 2))
                 self._structure(pair, _in_frame(box, line))
             model.constellations.append(pair)
         return model
@@ -174,7 +172,7 @@ class RssLayer:
     def _reach(self, speed: float, other: _Box, theirs: _Settings) -> float:
         """Beyond this they cannot meet, even speeding up for as long as the longer stop takes."""
         time = max(_CAR.time_to_stand(speed), theirs.time_to_stand(abs(other.velocity)))
-        closing = speed + abs(other.velocity) + (_CAR.push + theirs.push) * time / 2
+        closing = speed + abs(other.velocity) + (_CAR.acceleration + theirs.acceleration) * time / 2
         return self._body.length + other.length + other.width + closing * time
 
     def _object(self, number: int, kind: str, box: _Box, yaw_rate: float) -> Any:
@@ -218,10 +216,10 @@ class RssLayer:
     def _dynamics(self, given: _Settings) -> Any:
         made = self._library.rss.world.RssDynamics()
         along, across, settings = made.alpha_lon, made.alpha_lat, made.unstructured_settings
-        along.accel_max, along.brake_max = given.push, -given.most_braking
+        along.accel_max, along.brake_max = given.acceleration, -given.most_braking
         along.brake_min = -given.least_braking
         along.brake_min_correct = -min(given.least_braking, 3.0)
-        across.accel_max, across.brake_min = given.side_push, -0.8
+        across.accel_max, across.brake_min = given.lateral_acceleration, -0.8
         made.lateral_fluctuation_margin, made.response_time = 0.1, given.response
         made.max_speed_on_acceleration = given.top_speed
         settings.pedestrian_turning_radius, settings.drive_away_max_angle = 2.0, 2.4
@@ -232,7 +230,7 @@ class RssLayer:
 
 def _box(kind: int, state: list[float]) -> _Box:
     """Enlarged by their uncertainty, and facing the way they move, as ad-rss knows no reversing."""
-    x, y, vx, vy, heading, length, width, room = state
+    x, y, vx, vy, heading, length, width, uncertainty = state
     course = math.atan2(vy, vx)
     if kind < CYCLIST:
         heading, length, width = course, 2 * PEDESTRIAN_RADIUS, 2 * PEDESTRIAN_RADIUS
@@ -241,16 +239,18 @@ def _box(kind: int, state: list[float]) -> _Box:
         heading, length, width = course, 2 * along, 2 * across
     else:
         vx = vy = 0.0
-    return _Box(complex(x, y), complex(vx, vy), heading, length + 2 * room, width + 2 * room)
+    return _Box(
+        complex(x, y), complex(vx, vy), heading, length + 2 * uncertainty, width + 2 * uncertainty
+    )
 
 
-def _settings(kind: int, speed: float, room: float, age: float) -> _Settings:
+def _settings(kind: int, speed: float, uncertainty: float, age: float) -> _Settings:
     given = _PEDESTRIAN if kind < CYCLIST else _CAR if speed else _PARKED
     response = given.response + age  # they have been free to act since they were seen
     if kind < CYCLIST and speed < _LEAST_SPEED:
-        # ad-rss ignores the size of someone who stands, so they get the time to go `room` further.
-        reach = given.push / 2 * (1 + given.push / given.least_braking)
-        response = math.sqrt(response**2 + room / reach)
+        # ad-rss ignores the size of someone who stands, so their response takes longer instead.
+        reach = given.acceleration / 2 * (1 + given.acceleration / given.least_braking)
+        response = math.sqrt(response**2 + uncertainty / reach)
     return given._replace(response=response)
 
 

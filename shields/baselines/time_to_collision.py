@@ -7,7 +7,16 @@ from shields.kernels import kernel
 from shields.layer import CarBody, Observation
 from shields.pedestrian.places import UNSEEN_DRIFT
 from shields.road.boxes import time_inside
-from shields.road.footprints import ALONG_SPEED, APPROACH, FAR, INNER, NEAR, OUTER, USER, footprints
+from shields.road.footprints import (
+    ALONG_SPEED,
+    APPROACH,
+    FAR,
+    INNER,
+    NEAR,
+    OUTER,
+    USER,
+    measure_footprints,
+)
 from shields.road_users import CYCLIST, UNCERTAINTY
 
 _LONGEST_LOOK = 10.0
@@ -26,16 +35,16 @@ def time_to_collision(
     Like the shield, it enlarges everyone by their uncertainty, and by more as the observation ages.
     """
     users, reach = observation.road_users, body.length + 10 + speed * min(within, _LONGEST_LOOK)
-    prints = footprints(observation, users, body, min(reach, 1000.0))
+    footprints = measure_footprints(observation, users, body, min(reach, 1000.0))
     halves = body.length / 2 + margins[0], body.width / 2, float(margins[1])
     return _first_contact(
-        prints, users.kinds, users.states, float(speed), float(observation.age), halves
+        footprints, users.kinds, users.states, float(speed), float(observation.age), halves
     )
 
 
 @kernel
 def _first_contact(
-    prints: Floats,
+    footprints: Floats,
     kinds: Ints,
     states: Floats,
     speed: float,
@@ -43,7 +52,7 @@ def _first_contact(
     halves: tuple[float, float, float],
 ) -> tuple[float, int]:
     first, found = math.inf, -1
-    for row in prints:
+    for row in footprints:
         user, velocity = int(row[USER]), complex(row[ALONG_SPEED], -row[APPROACH])
         place = complex(row[NEAR] + row[FAR], row[INNER] + row[OUTER]) / 2 + age * velocity
         is_box, slack = kinds[user] >= CYCLIST, states[user, UNCERTAINTY] + UNSEEN_DRIFT * age

@@ -19,15 +19,17 @@ _LEAD_BRAKING = 1.0  # m/s²; less may be the sensor's noise
 
 
 @kernel
-def gentlest_limit(
+def acceleration_limit(
     others: Floats,
     clearances: Floats,
     numbers: tuple[float, ...],
     horizon: float,
     records: tuple[Record, Record],
 ) -> tuple[float, int, bool]:
-    """The highest acceleration that suits all threats within `horizon` metres, the row that sets
-    it, and whether the car has arrived behind them."""
+    """The highest acceleration that keeps its distance to all threats within `horizon` metres.
+
+    It also gives the row that sets the limit, and whether the car has come to its stop behind them.
+    """
     ego, assume, comfort = Ego(*numbers), records[0][0], records[1][0]
     limit, strictest, has_arrived = math.inf, -1, False
     for row in range(len(clearances)):
@@ -44,13 +46,18 @@ def gentlest_limit(
             continue
         if _must_give_way(other):
             spare_stop = (
-                other.meets - ego.half_length - assume.stopping_margin - ego.stopping_distance
+                other.conflict_point
+                - ego.half_length
+                - assume.stopping_margin
+                - ego.stopping_distance
             )
         lead_braking = -other.along_acceleration
         allowed, spare = _follow(
             ego, other, lead_braking if lead_braking > _LEAD_BRAKING else 0.0, assume, comfort
         )
-        leaves = time_to_cover(other.way_out + assume.path_error, abs(other.approach), 0.0)
+        leaves = time_to_cover(
+            other.distance_to_clear + assume.path_error, abs(other.approach), 0.0
+        )
         behind = _pass_behind(ego, spare_stop, leaves, comfort)
         is_waiting = ego.speed < CRAWLING and other.along_speed < CRAWLING and behind <= 0
         if is_waiting and spare < _ARRIVED * (1 + (ego.speed == 0)):
@@ -82,7 +89,7 @@ def _giving_way(ego: Ego, other: Other, assume: Assumptions, comfort: Comfort) -
     if other.lasting_approach <= 0 or is_oncoming or other.near < ego.half_length:
         return math.inf
     gap, distance = max(gap_now(other), 1e-9), other.near - ego.half_length
-    enters, leaves = gap / other.lasting_approach, other.way_out / other.approach
+    enters, leaves = gap / other.lasting_approach, other.distance_to_clear / other.approach
     closing = max(ego.speed - other.along_speed, 1e-9)
     # A car that pulls away may be there much sooner than its speed says.
     pulling = (ego.peak_speed - ego.speed) / ego.reaction_time
@@ -105,7 +112,7 @@ def _giving_way(ego: Ego, other: Other, assume: Assumptions, comfort: Comfort) -
 @kernel
 def _must_give_way(other: Other) -> bool:
     """Oncoming traffic sweeps its whole strip in the end, so the car must wait short of that."""
-    return other.has_priority and other.along_speed < 0 and other.meets > -math.inf
+    return other.has_priority and other.along_speed < 0 and other.conflict_point > -math.inf
 
 
 @kernel
@@ -114,11 +121,13 @@ def _pass_behind(ego: Ego, spare: float, time: float, comfort: Comfort) -> float
 
     It suits someone who will have crossed the path by then. −∞ if only a stop would do.
     """
-    room = spare + ego.stopping_distance - ego.speed * time / 2 - comfort.pedestrian_gap / 2
-    if not room > 0:
+    free_distance = (
+        spare + ego.stopping_distance - ego.speed * time / 2 - comfort.pedestrian_gap / 2
+    )
+    if not free_distance > 0:
         return -math.inf
     lag = time / 2 + ego.reaction_time + comfort.time_gap
-    speed = ego.deceleration * (math.sqrt(lag**2 + 2 * room / ego.deceleration) - lag)
+    speed = ego.deceleration * (math.sqrt(lag**2 + 2 * free_distance / ego.deceleration) - lag)
     rate = (speed - ego.speed) / max(time, 1e-9)
     # Near a standstill, the guard would act before the end of that time.
     is_tightest_at_end = speed * (1 + rate / ego.deceleration) >= -rate * (lag - time / 2)
@@ -134,15 +143,17 @@ def _follow(
     The wanted gap is the guard's, a time gap, and what it takes to shed the closing speed gently.
     The spare distance beyond it may shrink only in proportion to itself, so it never runs out.
     """
-    speed, lead, hardest, reaction = (
-        ego.speed,
-        max(other.along_speed, 0.0),
-        ego.deceleration,
-        ego.reaction_time,
-    )
+    speed = ego.speed
+    lead = max(other.along_speed, 0.0)
+    hardest = ego.deceleration
+    reaction = ego.reaction_time
     gentle, closing = min(comfort.approach_braking, hardest / 2), max(speed - lead, 0.0)
     towards = max(-other.along_speed, 0.0) * (ego.stopping_time + other.age)
-    gap = other.meets if _must_give_way(other) else max(other.near - towards, other.meets)
+    gap = (
+        other.conflict_point
+        if _must_give_way(other)
+        else max(other.near - towards, other.conflict_point)
+    )
     gap -= ego.half_length + (comfort.pedestrian_gap if other.is_person else comfort.standing_gap)
     time_gap, softer = reaction + comfort.time_gap, 1 / gentle - 1 / hardest
     emergency = max(speed**2 / (2 * hardest) - lead**2 / (2 * assume.vehicle_braking), 0.0)
@@ -156,8 +167,10 @@ def _follow(
 
     # After a cut-in or a late sighting, the wanted gap comes back slowly: brake as hard as it
     # takes to keep the standing gap, and no harder.
-    room = max(gap + comfort.standing_gap / 4 - closing * reaction, 0.1)
-    needed = closing**2 / (2 * room) + lead_braking
-    if lead_braking > 0 and closing * lead < 2 * room * lead_braking:  # it stands before we meet it
-        needed = speed**2 / (2 * room + lead**2 / lead_braking)
+    free_distance = max(gap + comfort.standing_gap / 4 - closing * reaction, 0.1)
+    needed = closing**2 / (2 * free_distance) + lead_braking
+    if (
+        lead_braking > 0 and closing * lead < 2 * free_distance * lead_braking
+    ):  # it stands before we meet it
+        needed = speed**2 / (2 * free_distance + lead**2 / lead_braking)
     return max(allowed, -max(needed, _SPARE * gentle)), spare

@@ -10,18 +10,18 @@ from typing import Any
 
 from shields.arrays import Progress, no_progress
 from shields.baselines.aeb import EmergencyBrake, GradedBrake
+from shields.baselines.extremes import BrakeAtFirstSight, Unprotected
 from shields.baselines.reference_drivers import CarefulDriver, FuzzyDriver
 from shields.baselines.rss import RssLayer, import_rss
-from shields.baselines.yardsticks import BrakeAtFirstSight, Unprotected
 from shields.car_model import CarModel
 from shields.driving.comfort import Comfort
 from shields.driving.games.ego import GameBounds
 from shields.driving.games.shield import GameShield
+from shields.driving.pedestrian_risk import PedestrianRisk
 from shields.driving.slope import Downhill
-from shields.driving.steering_shield import SteeringShield, steering_bound
+from shields.driving.steering_shield import SteeringShield
 from shields.driving.street_shield import StreetShield
 from shields.driving.user_layer import UserLayer, find_user_layer
-from shields.driving.wariness import Wariness
 from shields.errors import InputError
 from shields.guard.assumptions import Assumptions
 from shields.guard.brake_monitor import BrakeMonitor
@@ -59,6 +59,7 @@ STEERING = "shield+steer"
 _EMERGENCY_BRAKES = {"aeb": EmergencyBrake, "graded-aeb": GradedBrake}
 _REFERENCE_DRIVERS = {"careful": CarefulDriver, "fsm": FuzzyDriver}
 MODELS = {"shield": ShieldSettings(), "random-walk": RANDOM_WALK}
+_USUAL_COMFORT = Comfort()
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class _Priority:
 
 @dataclass(frozen=True)
 class _Guarded:
-    """A layer that makes the guard's promise. With a fresh guard, a collision can be explained."""
+    """A layer that makes the guard's promise. `make_guard` lets an episode explain a collision."""
 
     layer: SafetyLayer
     make_guard: Callable[[], Guard]
@@ -86,8 +87,8 @@ class _Guarded:
 
 
 @dataclass(frozen=True)
-class _Watched:
-    """A layer that cannot adapt to a car outside its model, and so warns of one."""
+class _Monitored:
+    """Warns when the car is faster or brakes less than the model of a layer that cannot adapt."""
 
     layer: SafetyLayer
     brakes: BrakeMonitor
@@ -179,12 +180,13 @@ class LayerFactory:
 
     @cached_property
     def car(self) -> CarModel:
+        """The car model that the layers are built for."""
         if callable(self._given_car):
             return self._given_car()
         return self._given_car or self._default_car()
 
     def shield(self, model: str) -> PedestrianShield:
-        """The shield with the pedestrian model "shield" or "random-walk"."""
+        """Returns the shared pedestrian shield of the `model` "shield" or "random-walk"."""
         if model not in self._shields:
             car = self.car
             self._add(
@@ -193,7 +195,7 @@ class LayerFactory:
         return self._shields[model]
 
     def prepare(self, names: Iterable[str]) -> None:
-        """Sample, solve and import now what these layers need."""
+        """Sample, solve and import now what the layers with these `names` need."""
         for name in names:
             if name == "rss":
                 import_rss()
@@ -203,7 +205,7 @@ class LayerFactory:
                 self.make(name, self.car.body)
 
     def identity(self) -> str:
-        """Differs between layers that decide differently."""
+        """Returns a text that differs between factories whose layers decide differently."""
         given = self.given_model and zlib.crc32(self._shields[self.given_model].tables.values.data)
         return repr((self._settings(), self._known_car(), given))
 
@@ -228,9 +230,19 @@ class LayerFactory:
         return {name: getattr(self, f"_{name}") for name in names}
 
     def make(self, name: str, body: CarBody, *, acts: bool = True) -> SafetyLayer:
-        """A fresh layer for a car with this body. `name` may be a user's "module:callable".
+        """Make a fresh layer, for one drive.
 
-        Without `acts` its pedals are not applied, so it draws no conclusion about the brakes.
+        Args:
+            name: As for `--safety`, which may be your own "module:callable".
+            body: The car's box.
+            acts: False if its pedals will not be applied. It then draws no conclusion about the
+                brakes.
+
+        Returns:
+            The safety layer.
+
+        Raises:
+            InputError: The name is unknown, or the layer lacks a package or a measurement.
         """
         if ":" in name:
             offered = {"body": lambda: body, "car": lambda: self.car, "delay": lambda: self._delay}
@@ -238,7 +250,7 @@ class LayerFactory:
         check_layer_names([name])
         model = model_of(name)
         if name == "game":
-            return self._watched(
+            return self._monitored(
                 GameShield(self.car, self._delay, bounds=self._bounds, body=body), acts
             )
         if name == "rss":
@@ -250,70 +262,33 @@ class LayerFactory:
         if model is None:
             return BrakeAtFirstSight() if name == "brake" else Unprotected()
         if model == "random-walk":
-            return self._watched(self._wary(self.pedestrian_shield(model, body), body), acts)
+            return self._monitored(
+                self._with_blind_spots(self.pedestrian_shield(model, body), body), acts
+            )
+        make_guard = partial(self._guard, body, {"brakes"})
         if name == STEERING:
-            return self.steering_shield(body, acts=acts)
+            if not acts:
+                raise InputError(f"{STEERING}: cannot ride along in a recording; use 'shield'")
+            pedals = street_shield(self, body)
+            return SteeringShield(
+                self._with_blind_spots(pedals, body), pedals.guard, self._delay, make_guard
+            )
         if name == model:
-            layer = self._wary(self.street_shield(body, acts=acts), body)
-        else:
-            # Both keep clear of the same box, or the shield would drive into the AEB's trigger.
-            aeb = EmergencyBrake(body, delay=self._delay)
-            shield = self.street_shield(body, margins=(aeb.end_margin, aeb.side_margin), acts=acts)
-            layer = _Priority(aeb, self._wary(shield, body))
-        return _Guarded(layer, partial(self._guard, body, {"brakes"}))
-
-    def steering_shield(self, body: CarBody, *, acts: bool = True) -> SteeringShield:
-        if not acts:
-            raise InputError(f"{STEERING}: cannot ride along in a recording; use 'shield'")
-        steering_bound(self.car)
-        pedals = self.street_shield(body)
-        return SteeringShield(
-            self._wary(pedals, body),
-            pedals.guard,
-            self._delay,
-            partial(self._guard, body, {"brakes"}),
-        )
-
-    def street_shield(
-        self,
-        body: CarBody,
-        *,
-        margins: tuple[float, float] = (0.0, 0.0),
-        model: str | None = None,
-        comfort: Comfort | None = None,
-        acts: bool = True,
-    ) -> StreetShield:
-        """A new one with both tiers. `model` is the pedestrian model that anticipation uses."""
-        model = model or "shield"
-        base, (ends, sides), comfort = (
-            self.shield(model),
-            self.car.excess(body),
-            comfort or Comfort(),
-        )
-        threshold = self.threshold_of(model, comfort)
-        if model not in self._plain:
-            self._plain[model] = without_comfort(base.tables)
-        clearance = ends + margins[0], sides + margins[1]
-        wariness = Wariness(
-            base.tables, self._plain[model], threshold, base.relative, clearance, self._risk_budget
-        )
-        return StreetShield(
-            self._guard(body, self._warned, acts),
-            wariness,
-            self._pedal_map,
-            self._delay,
-            comfort,
-        )
-
-    def threshold_of(self, model: str, comfort: Comfort | None = None) -> float:
-        """The one that the layer with this pedestrian model uses."""
-        is_default = self._threshold is None and model == "shield"
-        return (comfort or Comfort()).threshold if is_default else self.shield(model).threshold
+            return _Guarded(
+                self._with_blind_spots(street_shield(self, body, acts=acts), body), make_guard
+            )
+        # Both keep clear of the same box, or the shield would drive into the AEB's trigger.
+        aeb = EmergencyBrake(body, delay=self._delay)
+        shield = street_shield(self, body, margins=(aeb.end_margin, aeb.side_margin), acts=acts)
+        return _Guarded(_Priority(aeb, self._with_blind_spots(shield, body)), make_guard)
 
     def pedestrian_shield(
         self, model: str, body: CarBody, margins: tuple[float, float] = (0.0, 0.0)
     ) -> PedestrianShield:
-        """A new one for this body, with further room at each end and at each side."""
+        """Returns a new pedestrian shield of this `model`, for a car with the box `body`.
+
+        `margins` enlarge the car by so many metres at each end and at each side.
+        """
         base, (ends, sides) = self.shield(model), self.car.excess(body)
         clearance = (ends + margins[0], sides + margins[1])
         options = {"relative": base.relative, "clearance": clearance, "delay": self._delay}
@@ -323,12 +298,12 @@ class LayerFactory:
         monitor = BrakeMonitor(self.car, self._pedal_map, warned, acts)
         return Guard(self.car, body, self._assumptions or Assumptions(), self._delay, monitor)
 
-    def _wary(self, layer: SafetyLayer, body: CarBody) -> SafetyLayer:
+    def _with_blind_spots(self, layer: SafetyLayer, body: CarBody) -> SafetyLayer:
         return BlindSpots(layer, body) if self._blind_spots else layer
 
-    def _watched(self, layer: SafetyLayer, acts: bool) -> SafetyLayer:
+    def _monitored(self, layer: SafetyLayer, acts: bool) -> SafetyLayer:
         monitor = BrakeMonitor(self.car, self._pedal_map, self._warned, acts)
-        return _Watched(Downhill(layer, self._pedal_map), monitor, self.car, self._warned)
+        return _Monitored(Downhill(layer, self._pedal_map), monitor, self.car, self._warned)
 
     @cached_property
     def _pedal_map(self) -> PedalMap:
@@ -340,3 +315,34 @@ class LayerFactory:
     def _add(self, tables: RiskTables) -> None:
         shield = PedestrianShield(tables, self._threshold, relative=self._relative)
         self._shields[tables.settings.model] = shield
+
+
+def street_shield(
+    layers: LayerFactory,
+    body: CarBody,
+    *,
+    margins: tuple[float, float] = (0.0, 0.0),
+    model: str = "shield",
+    comfort: Comfort = _USUAL_COMFORT,
+    acts: bool = True,
+) -> StreetShield:
+    """A new guard with anticipation, which uses the pedestrian model `model`."""
+    base, (ends, sides) = layers.shield(model), layers.car.excess(body)
+    if model not in layers._plain:
+        layers._plain[model] = without_comfort(base.tables)
+    pedestrian_risk = PedestrianRisk(
+        base.tables,
+        layers._plain[model],
+        threshold_of(layers, model, comfort),
+        base.relative,
+        (ends + margins[0], sides + margins[1]),
+        layers._risk_budget,
+    )
+    guard = layers._guard(body, layers._warned, acts)
+    return StreetShield(guard, pedestrian_risk, layers._pedal_map, layers._delay, comfort)
+
+
+def threshold_of(layers: LayerFactory, model: str, comfort: Comfort = _USUAL_COMFORT) -> float:
+    """The threshold that the layers use with this pedestrian model."""
+    is_default = layers._threshold is None and model == "shield"
+    return comfort.threshold if is_default else layers.shield(model).threshold

@@ -8,7 +8,7 @@ class Comfort:
     """In metres and seconds. `benchmarks/ablation.py` tries the shield without each."""
 
     threshold: float = 0.996
-    """Of the pedestrian shield, unless the user gives one. Alone, that needs a stricter one."""
+    """Of the pedestrian MDP, unless the user gives one. With no guard, its default is stricter."""
     hardest_braking: float = 2.5
     """For a person who is neither in our path nor committed to it."""
     build_up: float = 6.0

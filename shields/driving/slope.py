@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from shields.guard.braking import GRAVITY
+from shields.guard.braking import downhill_acceleration
 from shields.layer import FULL_BRAKE, Decision, Observation, SafetyLayer
 from shields.pedal_map import PedalMap
 
@@ -21,9 +21,9 @@ class Downhill:
     pedal_map: PedalMap
 
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
-        pull, speed = -GRAVITY * math.sin(min(max(observation.slope, -1.5), 0.0)), observation.speed
+        downhill, speed = downhill_acceleration(max(observation.slope, -1.5)), observation.speed
         if not (
-            pull > _LEVEL
+            downhill > _LEVEL
             and 0 <= speed < math.inf
             and math.isfinite(observation.slope + requested_pedal)
         ):
@@ -34,10 +34,12 @@ class Downhill:
 
         # The brakes have less to spare, so the stop is as long as a faster car's on the level.
         braking = -self.pedal_map.acceleration(FULL_BRAKE, speed)
-        stretch = math.sqrt(braking / max(braking - pull, 0.05 * braking))
+        stretch = math.sqrt(braking / max(braking - downhill, 0.05 * braking))
         level = replace(observation, speed=speed * stretch, slope=0.0)
-        decision = self.layer.decide(level, shifted(requested_pedal, pull))
+        decision = self.layer.decide(level, shifted(requested_pedal, downhill))
         pedal = requested_pedal
         if decision.reason:
-            pedal = FULL_BRAKE if decision.pedal <= FULL_BRAKE else shifted(decision.pedal, -pull)
+            pedal = (
+                FULL_BRAKE if decision.pedal <= FULL_BRAKE else shifted(decision.pedal, -downhill)
+            )
         return replace(decision, pedal=pedal, requested_pedal=requested_pedal)

@@ -38,7 +38,7 @@ def find_user_layer(name: str) -> tuple[Any, list[str] | None]:
 
 
 class UserLayer:
-    """Whatever is not a usable answer stops the drive, so that a broken layer never passes."""
+    """A user's layer. Any unusable answer stops the drive, so that a broken layer never passes."""
 
     def __init__(self, name: str, offered: Mapping[str, Callable[[], Any]]) -> None:
         self._code = code = UserCode("safety layer", name)

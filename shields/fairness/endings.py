@@ -24,11 +24,9 @@ def endings(requirement: Requirement, past: Counts, threshold: Fraction) -> Endi
         if any(past):  # Python's integers do not overflow
             seen_a, accepted_a = seen_a.astype(object), accepted_a.astype(object)
         seen_b = counted - seen_a
-        all_a, all_b, yes_a = (
-            past.seen_a + seen_a,
-            past.seen_b + seen_b,
-            past.accepted_a + accepted_a,
-        )
+        all_a = past.seen_a + seen_a
+        all_b = past.seen_b + seen_b
+        yes_a = past.accepted_a + accepted_a
         is_bound, some_a = all_a * all_b > 0, np.maximum(all_a, 1)
         if requirement.welfare:
             least, most = map(exact, requirement.welfare)

@@ -20,6 +20,8 @@ _Table = tuple[tuple[_Chances, _Chances], tuple[_Chances, _Chances]]
 
 
 class Inputs(Section):
+    """The distribution of requests over groups, recommendations and costs."""
+
     costs: Annotated[
         tuple[Annotated[Number, Field(ge=0, le=MAX_COST)], ...],
         Field(min_length=1, max_length=MAX_COSTS),
@@ -43,7 +45,7 @@ class Inputs(Section):
 
     @classmethod
     def uniform(cls, costs: Sequence[float]) -> Self:
-        """Every group, recommendation, cost and label is equally likely."""
+        """Returns inputs in which everything is equally likely, with these `costs`."""
         ones = np.ones((2, 2, len(costs)))
         return cls._of(costs, ones / max(ones.size, 1), ones / 2)
 
@@ -55,7 +57,20 @@ class Inputs(Section):
         costs: ArrayLike,
         labels: ArrayLike | None = None,
     ) -> Self:
-        """From past requests, one value each. More than ten different costs are binned."""
+        """Estimate the distribution from past requests. Each argument has one value per request.
+
+        Args:
+            in_b: Whether it is of the second group.
+            recommendations: Whether the classifier accepted.
+            costs: Of overruling it. More than ten different ones are binned.
+            labels: Whether it deserved a yes, if that is known.
+
+        Returns:
+            The estimated inputs.
+
+        Raises:
+            InputError: The arguments differ in length, or a flag is not 0 or 1.
+        """
         values = np.asarray(costs, np.float64)
         flags = [
             np.asarray(each) for each in (in_b, recommendations, in_b if labels is None else labels)
@@ -86,5 +101,6 @@ class Inputs(Section):
         return validate(cls, dict(zip(cls.model_fields, lists, strict=True)), "inputs")
 
     def label_chance(self, group: int, recommendation: bool, cost: float) -> float:
+        """Returns the chance of the label 1 for a `group`, `recommendation` and `cost`."""
         nearest = min(range(len(self.costs)), key=lambda level: abs(self.costs[level] - cost))
         return self.label_chances[group][recommendation][nearest]

@@ -84,7 +84,7 @@ def read_requests(
     share of the largest."""
     layout = layout or Layout()
     required: list[str | tuple[str, ...]] = ["group", ("recommendation", "score"), *layout.columns]
-    required += ["label"] * needs_labels + ["score"] * (layout.cut is not None)
+    required += (["label"] if needs_labels else []) + (["score"] if layout.cut is not None else [])
     try:
         table = read_table(
             path,
@@ -150,7 +150,7 @@ def _two_groups(
 
 
 def _recommended(table: Table, cut: float | None) -> tuple[Flags, Floats]:
-    """And what it costs to overrule each."""
+    """Each request's recommendation, and what it costs to overrule it."""
     if cut is not None:
         scores = table.numbers("score")
         furthest = max(float(np.abs(scores - cut).max()), 1e-300)
@@ -245,7 +245,7 @@ class Shielded:
 def apply_shield(
     shield: FairnessShield, requests: Requests, progress: Progress = no_progress
 ) -> Shielded:
-    need, count = shield.requirement, len(requests.costs)
+    requirement, count = shield.requirement, len(requests.costs)
     labels = [True] * count if requests.labels is None else requests.labels.tolist()
     columns = (
         requests.in_b.tolist(),
@@ -257,7 +257,9 @@ def apply_shield(
     for in_b, recommendation, cost, label in zip(*columns, strict=True):
         decision = shield.decide(requests.groups[in_b], recommendation, cost)
         shield.reveal(label)
-        biases = (float(need.bias(each)) for each in (shield.counts, shield.unshielded_counts))
+        biases = (
+            float(requirement.bias(each)) for each in (shield.counts, shield.unshielded_counts)
+        )
         rows.append((decision, *biases, shield.time))
         progress(len(rows), count)
     decisions, bias, unshielded_bias, times = np.array(rows).T

@@ -18,7 +18,11 @@ _Share = Annotated[Number, Field(ge=0, le=1)]
 
 
 class Counts(NamedTuple):
-    """For equal opportunity, only those whose label is 1 are counted."""
+    """How many requests each of the two groups has made, and how many were accepted.
+
+    The fields are `seen_a`, `accepted_a`, `seen_b` and `accepted_b`. For equal opportunity, only
+    those whose label is 1 are counted.
+    """
 
     seen_a: int = 0
     accepted_a: int = 0
@@ -27,9 +31,11 @@ class Counts(NamedTuple):
 
     @staticmethod
     def one(group: int, accepted: bool) -> "Counts":
+        """Returns the counts of one request of `group` 0 or 1, which is `accepted` or not."""
         return Counts(0, 0, 1, int(accepted)) if group else Counts(1, int(accepted))
 
     def plus(self, other: "Counts") -> "Counts":
+        """Returns the sum of these counts and `other`."""
         return Counts(*(own + more for own, more in zip(self, other, strict=True)))
 
 
@@ -49,6 +55,7 @@ class Requirement(Section):
     threshold: _Share
     """The largest gap between the two rates; for disparate impact, their least ratio."""
     criterion: Criterion = "demographic-parity"
+    """Which rates are compared, and how."""
     method: Method = "static-fair"
     """How periods follow each other. In the first, static-fair is the finite-horizon shield."""
     welfare: tuple[_Share, _Share] | None = None
@@ -75,10 +82,12 @@ class Requirement(Section):
 
     @property
     def needs_labels(self) -> bool:
+        """Whether the shield must be told the label of each request."""
         return self.criterion == "equal-opportunity"
 
     @property
     def states(self) -> int:
+        """The number of entries in the shield's table."""
         counters = 4 + self.needs_labels
         return math.comb(self.horizon + counters, counters)
 
@@ -89,7 +98,9 @@ class Requirement(Section):
         return math.ceil(1 / (high - low))
 
     def bias(self, counts: Counts) -> Fraction:
-        """The gap between the rates, or their ratio. With an empty group there is no bias."""
+        """Returns the gap between the rates in `counts`, or their ratio. An empty group has no
+        bias.
+        """
         if not (counts.seen_a and counts.seen_b):
             return self._compare(Fraction(1), Fraction(1))
         rates = (
@@ -99,6 +110,7 @@ class Requirement(Section):
         return self._compare(*sorted(rates))
 
     def is_fair(self, counts: Counts) -> bool:
+        """Returns whether the bias of `counts` meets the threshold."""
         return self._meets(self.bias(counts))
 
     def _compare(self, low: Fraction, high: Fraction) -> Fraction:
@@ -111,7 +123,16 @@ class Requirement(Section):
         return bias >= exact(self.threshold) if is_ratio else bias <= exact(self.threshold)
 
     def dynamic_assumption(self, past: Counts, seen_a: Any, seen_b: Any) -> Any:
-        """Whether, with so many more of each group, one decision moves the rates little enough."""
-        room = exact(self.threshold) + self.bias(past)
+        """Test the dynamic method's assumption for one period.
+
+        Args:
+            past: The counts before it.
+            seen_a: The requests of the first group in it.
+            seen_b: Those of the second.
+
+        Returns:
+            Whether one decision moves the rates little enough.
+        """
+        tolerance = exact(self.threshold) + self.bias(past)
         all_a, all_b = past.seen_a + seen_a, past.seen_b + seen_b
-        return (all_a + all_b) * room.denominator <= room.numerator * all_a * all_b
+        return (all_a + all_b) * tolerance.denominator <= tolerance.numerator * all_a * all_b

@@ -23,13 +23,16 @@ _Counts = tuple[_Tally, _Tally, _Tally, _Tally]
 
 
 class Period(NamedTuple):
+    """The outcome of one complete period."""
+
     counts: Counts
     """Of this period alone."""
     bias: float
     """Of everything up to its end."""
     is_fair: bool
+    """Whether that bias meets the threshold."""
     assumption_held: bool
-    """If so, it is fair for certain."""
+    """Whether the method's assumption held. If so, it is fair for certain."""
 
 
 class _Saved(Section):
@@ -44,7 +47,16 @@ class _Saved(Section):
 
 
 class FairnessShield:
-    """Overrules recommendations at the least expected cost that keeps the requirement."""
+    """Overrules recommendations at the least expected cost that keeps the requirement.
+
+    Args:
+        requirement: What counts as fair, and over how many decisions.
+        inputs: The distribution of requests, which decides what is cheapest.
+        groups: The names of the two groups.
+
+    Raises:
+        InputError: The groups are not two different names.
+    """
 
     def __init__(
         self, requirement: Requirement, inputs: Inputs, groups: tuple[str, str] = ("a", "b")
@@ -83,24 +95,34 @@ class FairnessShield:
     @property
     def assumption_chance(self) -> float | None:
         """For bounded-welfare: the chance that a period has enough of both groups."""
-        need = self.requirement
-        if not need.welfare:
+        requirement = self.requirement
+        if not requirement.welfare:
             return None
         from scipy.stats import binom
 
         counted = np.array(self.inputs.chances) * (
-            self.inputs.label_chances if need.needs_labels else 1
+            self.inputs.label_chances if requirement.needs_labels else 1
         )
         a, b = counted.sum(axis=(1, 2)).clip(0, 1)
-        seen_a, b_else = (
-            np.arange(need.fewest_per_group, need.horizon + 1),
-            min(b / max(1 - a, 1e-300), 1),
-        )
-        enough_b = binom.sf(need.fewest_per_group - 1, need.horizon - seen_a, b_else)
-        return float(binom.pmf(seen_a, need.horizon, a) @ enough_b)
+        seen_a = np.arange(requirement.fewest_per_group, requirement.horizon + 1)
+        b_else = min(b / max(1 - a, 1e-300), 1)
+        enough_b = binom.sf(requirement.fewest_per_group - 1, requirement.horizon - seen_a, b_else)
+        return float(binom.pmf(seen_a, requirement.horizon, a) @ enough_b)
 
     def decide(self, group: str, recommendation: bool, cost: float = 1.0) -> bool:
-        """The final decision. For equal opportunity, `reveal` must follow before the next."""
+        """Decide one request. For equal opportunity, `reveal` must follow before the next.
+
+        Args:
+            group: One of the two names.
+            recommendation: Whether the classifier would accept.
+            cost: Of overruling it, 0 or more.
+
+        Returns:
+            Whether to accept.
+
+        Raises:
+            InputError: A value is out of range, or the last label has yet to be revealed.
+        """
         if group not in self.groups:
             raise InputError(
                 f"group: expected '{self.groups[0]}' or '{self.groups[1]}', got {group!r}"
@@ -128,7 +150,11 @@ class FairnessShield:
         return decision
 
     def reveal(self, label: bool) -> None:
-        """Whether the last request deserved a yes. Only equal opportunity needs it."""
+        """Tell by `label` whether the last request deserved a yes. Only equal opportunity needs it.
+
+        Raises:
+            InputError: No decision awaits its label.
+        """
         if self.requirement.needs_labels:
             if not self._awaiting_label or label not in (0, 1):
                 raise InputError(f"expected one label of 0 or 1 after each decision, got {label!r}")
@@ -146,41 +172,48 @@ class FairnessShield:
             self._end_period(self._counts, self._assumption_held())
 
     def _assumption_held(self) -> bool:
-        need, seen = self.requirement, self._counts[::2]
+        requirement, seen = self.requirement, self._counts[::2]
         so_far = not self.periods or self.periods[-1].assumption_held
-        if need.method == "bounded-welfare":
-            return so_far and min(seen) >= need.fewest_per_group
-        if need.method == "static-fair":
+        if requirement.method == "bounded-welfare":
+            return so_far and min(seen) >= requirement.fewest_per_group
+        if requirement.method == "static-fair":
             return so_far and (not self.periods or seen == self.periods[0].counts[::2])
         return not any(self._past) or (
-            not self._is_eased and need.dynamic_assumption(self._past, *seen)
+            not self._is_eased and requirement.dynamic_assumption(self._past, *seen)
         )
 
     def _end_period(self, counts: Counts, assumption_held: bool) -> None:
-        need, self._past = self.requirement, self._past.plus(counts)
+        requirement, self._past = self.requirement, self._past.plus(counts)
         self.periods.append(
-            Period(counts, float(need.bias(self._past)), need.is_fair(self._past), assumption_held)
+            Period(
+                counts,
+                float(requirement.bias(self._past)),
+                requirement.is_fair(self._past),
+                assumption_held,
+            )
         )
         self._time, self._counts = 0, Counts()
-        if need.method == "dynamic":
+        if requirement.method == "dynamic":
             self._solved = None
 
     def _values(self) -> Values:
-        need = self.requirement
-        past, threshold = (
-            self._past if need.method == "dynamic" else Counts(),
-            exact(need.threshold),
-        )
+        requirement = self.requirement
+        past = self._past if requirement.method == "dynamic" else Counts()
+        threshold = exact(requirement.threshold)
         while not self._solved:
-            self._is_eased = threshold != exact(need.threshold)
-            self._solved = Values(need, self.inputs, endings(need, past, threshold))
+            self._is_eased = threshold != exact(requirement.threshold)
+            self._solved = Values(requirement, self.inputs, endings(requirement, past, threshold))
             if self._solved.expected_cost == math.inf:
                 # The past is too biased to mend in one period, so it mends what it can.
                 self._solved, threshold = None, threshold * 5 / 4 + exact(0.005)
         return self._solved
 
     def save(self, path: StrPath) -> None:
-        """With its counters. The table is solved again when it is needed."""
+        """Write the shield and its counters to `path`. The table is solved again when needed.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         saved = _Saved(
             requirement=self.requirement,
             inputs=self.inputs,
@@ -197,12 +230,15 @@ class FairnessShield:
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
+        """Returns the shield that is stored at `path`.
+
+        Raises:
+            InputError: The file cannot be read, is damaged, or is from a newer release.
+        """
         text = read_text(path, 256 * 2**20)
         saved = validate(_Saved, parse_versioned_json(text, path, _FORMAT, _VERSION), path)
-        horizon, shield = (
-            saved.requirement.horizon,
-            cls(saved.requirement, saved.inputs, saved.groups),
-        )
+        horizon = saved.requirement.horizon
+        shield = cls(saved.requirement, saved.inputs, saved.groups)
 
         def checked(values: tuple[int, ...], time: int) -> Counts:
             counts = Counts(*values)

@@ -20,7 +20,7 @@ _UNLABELLED = np.empty(0)
 
 
 class _Group(NamedTuple):
-    bends: Floats
+    curvatures: Floats
     """Rising differences at which some input's best decision flips; padded to a power of two."""
     slopes: Floats
     offsets: Floats
@@ -69,13 +69,13 @@ def _group(inputs: Inputs, index: int, labelled: bool) -> _Group:
     counts = np.array(inputs.label_chances[index]) if labelled else np.ones_like(chances)
     # Below its bend an input is accepted, at a gain of counts × difference - surplus.
     surplus = np.array([-costs, costs])
-    bends = surplus / np.maximum(counts, 1e-200)
-    order = np.argsort(bends, axis=None)
+    curvatures = surplus / np.maximum(counts, 1e-200)
+    order = np.argsort(curvatures, axis=None)
     weights, gains = (chances * counts).flat[order], (chances * surplus).flat[order]
     to_accept, to_reject = (chances @ costs).tolist()
     slopes, offsets = (np.r_[np.cumsum(each[::-1])[::-1], 0.0] for each in (weights, -gains))
     padded = np.full(2 ** len(order).bit_length(), np.inf)
-    padded[: len(order)] = bends.flat[order]
+    padded[: len(order)] = curvatures.flat[order]
     return _Group(padded, slopes, offsets + to_reject, float(slopes[0]), to_reject, to_accept)
 
 
@@ -117,9 +117,13 @@ def _best(group: _Group, rejected: float, accepted: float) -> float:
         return math.inf if rejected == math.inf else group.counted * rejected + group.to_reject
     if rejected == math.inf:
         return group.counted * accepted + group.to_accept
-    difference, passed, step = accepted - rejected, np.uint64(0), np.uint64(len(group.bends) >> 1)
+    difference, passed, step = (
+        accepted - rejected,
+        np.uint64(0),
+        np.uint64(len(group.curvatures) >> 1),
+    )
     while step:
-        passed += step * np.uint64(group.bends[passed + step - np.uint64(1)] <= difference)
+        passed += step * np.uint64(group.curvatures[passed + step - np.uint64(1)] <= difference)
         step >>= np.uint64(1)
     value: float = (
         group.counted * rejected + group.slopes[passed] * difference + group.offsets[passed]

@@ -150,13 +150,13 @@ def _update_env(work: _Work, env: int) -> bool:
 @borrowing_kernel
 def _any_bit(words: Words, first: int, count: int) -> bool:
     while True:
-        room = 64 - (first & 63)
+        bits_left = 64 - (first & 63)
         bits = words[first >> 6] >> np.uint64(first & 63)
-        if count <= room:
+        if count <= bits_left:
             return bool(bits << np.uint64(64 - count))
         if bits:
             return True
-        first, count = first + room, count - room
+        first, count = first + bits_left, count - bits_left
 
 
 @borrowing_kernel

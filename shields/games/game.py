@@ -17,9 +17,14 @@ Indices = NDArray[np.int32]
 class SafetyGame:
     """The agent and the environment move in turn, and the agent must avoid all unsafe states.
 
-    `moves[s][a]` is the environment state that action `a` leads to from agent state `s`, and
-    `replies[e]` lists the agent states that the environment may choose from there. `unsafe` and
-    `unsafe_env` are lists of state numbers, or Boolean masks.
+    Args:
+        moves: `moves[s][a]` is the environment state that action `a` leads to from agent state `s`.
+        replies: `replies[e]` lists the agent states that the environment may choose from `e`.
+        unsafe: The unsafe agent states, as a list of numbers or a Boolean mask.
+        unsafe_env: Likewise, the unsafe environment states.
+
+    Raises:
+        InputError: A state is out of range or a dead end, or the rows of `moves` differ in length.
     """
 
     def __init__(
@@ -46,7 +51,12 @@ class SafetyGame:
     def from_arrays(
         cls, moves: Any, reply_starts: Ints, reply_targets: Any, unsafe: Any, unsafe_env: Any
     ) -> Self:
-        """For large games: all replies in one array, and where each state's begin and end."""
+        """Returns a large game from flat arrays.
+
+        `reply_targets` holds all replies, and `reply_starts` says where those of each environment
+        state begin, followed by their total. `moves`, `unsafe` and `unsafe_env` are as in the
+        constructor.
+        """
         game = cls.__new__(cls)
         game._adopt(moves, reply_starts, reply_targets, unsafe, unsafe_env)
         return game
@@ -84,7 +94,7 @@ class SafetyGame:
         self.unsafe_env: Flags = _frozen(_mask(unsafe_env, self.env_states, "unsafe_env"))
 
     def successors(self, state: int, action: int) -> Indices:
-        """The agent states that may follow."""
+        """Returns the agent states that may follow `action` in the agent state `state`."""
         env = self.moves[state, action]
         return self.reply_targets[self.reply_starts[env] : self.reply_starts[env + 1]]
 

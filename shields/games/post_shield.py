@@ -17,12 +17,21 @@ _CRITERIA = ("robustness", "controllability", "cautious")
 
 
 def robustness(game: SafetyGame) -> Ints:
-    """For each agent state, the fewest moves to a lost state; else the number of states."""
+    """Returns, for each agent state of `game`, the fewest moves to a lost state.
+
+    Where no lost state can be reached, it is the number of states.
+    """
     return _distances(~solve(game).controllable, game.unsafe_env, *predecessors(game))
 
 
 def controllability(game: SafetyGame, cutoff: int = 3) -> Ints:
-    """For each agent state, the longest delay up to `cutoff` that it can win under; else −1."""
+    """Returns, for each agent state of `game`, the longest delay under which it wins, or −1.
+
+    Delays of up to `cutoff` moves are tried.
+
+    Raises:
+        InputError: That delay's table would be too large.
+    """
     longest = np.full(game.states, -1)
     for delay in range(cutoff, -1, -1):  # the largest first, which is the one that may not fit
         longest += solve(game, delay).controllable
@@ -30,10 +39,17 @@ def controllability(game: SafetyGame, cutoff: int = 3) -> Ints:
 
 
 class PostShield:
-    """Lets an allowed action pass, and corrects any other by a criterion.
+    """Lets an allowed action pass, and replaces any other.
 
-    "robustness" and "controllability" maximise that value's mean over all plays to the next state.
-    "cautious" takes the first allowed action in `order`, by default the lowest.
+    Args:
+        strategy: What `solve` returns.
+        criterion: "robustness" and "controllability" take the action with the highest mean of that
+            value over all plays to the next state. "cautious" takes the first allowed one.
+        order: All actions, the preferred one first. By default they rise from 0.
+        cutoff: The longest delay that "controllability" tries, in moves.
+
+    Raises:
+        InputError: The criterion is unknown, or the order does not list each action once.
     """
 
     def __init__(
@@ -57,7 +73,19 @@ class PostShield:
             )
 
     def filter(self, state: int, register: Sequence[int], action: int) -> int | None:
-        """The action to take. None if the game is lost, when the caller must fall back."""
+        """Check the action that the agent wants.
+
+        Args:
+            state: The last agent state that was observed.
+            register: The actions since then, oldest first.
+            action: The wanted one.
+
+        Returns:
+            The action to take. None if the game is lost, when the caller must fall back.
+
+        Raises:
+            InputError: The state or the register does not fit the strategy.
+        """
         allowed = self.strategy.allowed(state, register)
         if action in allowed:
             return action

@@ -33,12 +33,23 @@ class _Manifest(Section):
 
 
 def solve(game: SafetyGame, delay: int = 0, memory: int | None = None) -> "Strategy":
-    """The agent sees the state of `delay` moves ago, and recalls its last `memory` actions.
+    """Solve a safety game under delayed observation.
 
     >>> cliff = SafetyGame([[0, 1], [0, 2], [2, 2]], [[0], [1], [2]], unsafe=[2])
     >>> strategy = solve(cliff, delay=1)
     >>> strategy.allowed(0, [0]), strategy.allowed(0, [1]), strategy.allowed(1, [1])
     ([0, 1], [0], [])
+
+    Args:
+        game: The game.
+        delay: The agent sees the state of so many moves ago.
+        memory: How many of its last actions it recalls. By default as many as the delay.
+
+    Returns:
+        The maximally permissive strategy.
+
+    Raises:
+        InputError: The delay or the memory is out of range, or the table would be above 2 GB.
     """
     memory = delay if memory is None else memory
     _check_table(game, delay, memory)
@@ -66,7 +77,7 @@ def _check_table(game: SafetyGame, delay: int, memory: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Strategy:
-    """What `solve` returns. A register lists the actions since the observed state, oldest first."""
+    """The maximally permissive strategy for `game`, under this `delay` and `memory`."""
 
     game: SafetyGame
     delay: int
@@ -79,7 +90,18 @@ class Strategy:
         return np.asarray(self._wins.any(axis=1))
 
     def allowed(self, state: int, register: Sequence[int] = ()) -> list[int]:
-        """The actions that keep the game winning. Empty if it is lost."""
+        """Look up what the agent may do.
+
+        Args:
+            state: The last agent state that was observed.
+            register: The actions since then, oldest first.
+
+        Returns:
+            The actions that keep the game winning. Empty if it is lost.
+
+        Raises:
+            InputError: A number is out of range, or the register is not as long as the memory.
+        """
         game = self.game
         self._check([state], register, range(self.memory, self.memory + 1))
         if self.memory < self.delay:
@@ -95,7 +117,18 @@ class Strategy:
         ).tolist()
 
     def opening(self, starts: Iterable[int], register: Sequence[int] = ()) -> list[int]:
-        """The allowed actions before the first observation, when play began in any of `starts`."""
+        """Look up what the agent may do before its first observation arrives.
+
+        Args:
+            starts: The agent states in which play may have begun.
+            register: The actions so far, which are fewer than the delay.
+
+        Returns:
+            The actions that keep the game winning from each of those states.
+
+        Raises:
+            InputError: A number is out of range, or the register is too long.
+        """
         states, actions = list(starts), self.game.actions
         self._check(states, register, range(self.delay))
         if self.memory < self.delay:
@@ -131,6 +164,11 @@ class Strategy:
             raise InputError("starts: expected at least one state")
 
     def save(self, path: StrPath) -> None:
+        """Write the strategy to `path`, whole or not at all.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         game = self.game
         sizes = {"states": game.states, "actions": game.actions, "env_states": game.env_states}
         manifest = {"delay": self.delay, "memory": self.memory, "replies": len(game.reply_targets)}
@@ -139,6 +177,11 @@ class Strategy:
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
+        """Returns the strategy that is stored at `path`.
+
+        Raises:
+            InputError: The file cannot be read, is damaged, or is from a newer release.
+        """
         with read_archive(path, _FORMAT, _VERSION) as (document, fill):
             sizes = validate(_Manifest, document, path)
             if sizes.states * sizes.actions >= 2**29:

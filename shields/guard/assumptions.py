@@ -8,10 +8,15 @@ from shields.errors import InputError
 
 @dataclass(frozen=True)
 class Assumptions:
-    """In metres and seconds. Beside these, the car brakes as hard as its model's bound says, and
-    what it sees is no older than the delay and within its stated uncertainty.
+    """What the guard assumes of our car and of the other road users, in metres and seconds.
+
+    It also assumes that the car brakes as hard as its model's bound says, and that an observation
+    is no older than the delay and within its stated uncertainty.
 
     >>> cautious = Assumptions(pedestrian_stopping=1.0, path_error=0.3)
+
+    Raises:
+        InputError: A value is negative or not finite, or a rate is zero.
     """
 
     path_error: float = 0.1
@@ -31,7 +36,8 @@ class Assumptions:
     adult_speed: float = 3.0
     elder_speed: float = 1.5
     child_speed: float = 4.0
-    """Each kind's top speed, unless the person is seen to be faster."""
+    """With `adult_speed` and `elder_speed`, each kind's top speed, unless the person is seen to be
+    faster."""
 
     pedestrian_stopping: float = 1.5
     """Someone outside our path is expected to stay out while they can still stop short of it at
@@ -48,14 +54,15 @@ class Assumptions:
 
     dart_acceleration: float = 1.2
     dart_time: float = 0.6
-    """A person who speeds up towards our path at over `dart_acceleration` is judged by where,
-    and how fast, they will be after this time."""
+    """A person who speeds up towards our path at over `dart_acceleration` is judged by where, and
+    how fast, they will be after this time."""
 
     follower_gap: float = 1.0
     follower_reaction: float = 1.4
     follower_braking: float = 3.0
-    """Only for steering. Someone in a lane that we move into starts to brake so late, and so hard.
-    If they come from behind, they must then still have this time gap."""
+    """Only for steering. Someone in a lane that we move into starts to brake after
+    `follower_reaction`, and this hard. If they come from behind, they must then still have the time
+    gap `follower_gap`."""
     lane_wander: float = 0.8
     """How far a moving vehicle may come to the side, without a sign, as we swerve its way."""
     return_time: float = 5.0

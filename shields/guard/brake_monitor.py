@@ -38,32 +38,38 @@ class BrakeMonitor:
         self._braking: deque[tuple[float, float, float]] = deque()
         """The time, the speed and the pedal at each call, since the brake was last released."""
 
-    def watch(self, seen: Observation, pedal: float) -> None:
+    def watch(self, observation: Observation, pedal: float) -> None:
         """The car is in this state, and gets `pedal` from now on."""
         history = self._braking
-        if history and seen.time == history[-1][0]:  # another path; the lowest pedal counts
+        if history and observation.time == history[-1][0]:  # another path; the lowest pedal counts
             history[-1] = (*history[-1][:2], min(history[-1][2], pedal))
             return
-        is_usable = _SLOWEST < seen.speed < math.inf and math.isfinite(seen.slope + seen.time)
-        if history and not (is_usable and history[-1][2] < 0 < seen.time - history[-1][0] <= 0.5):
+        is_usable = _SLOWEST < observation.speed < math.inf and math.isfinite(
+            observation.slope + observation.time
+        )
+        if history and not (
+            is_usable and history[-1][2] < 0 < observation.time - history[-1][0] <= 0.5
+        ):
             history.clear()
-        while len(history) > 1 and seen.time - history[1][0] >= self._settling:
+        while len(history) > 1 and observation.time - history[1][0] >= self._settling:
             history.popleft()
-        if history and seen.time - history[0][0] >= self._settling:
-            self._judge(seen)
+        if history and observation.time - history[0][0] >= self._settling:
+            self._judge(observation)
         if is_usable and self._is_on:
-            history.append((seen.time, seen.speed, pedal))
+            history.append((observation.time, observation.speed, pedal))
 
-    def _judge(self, seen: Observation) -> None:
+    def _judge(self, observation: Observation) -> None:
         then, speed, _ = next(
             entry
             for entry in reversed(self._braking)
-            if seen.time - entry[0] >= _MEASURED_OVER - 1e-6
+            if observation.time - entry[0] >= _MEASURED_OVER - 1e-6
         )
-        measured = (speed - seen.speed) / (seen.time - then) - GRAVITY * math.sin(seen.slope)
+        measured = (speed - observation.speed) / (observation.time - then) - GRAVITY * math.sin(
+            observation.slope
+        )
         lightest = max(entry[2] for entry in self._braking)
         expected = min(
-            -self.pedal_map.acceleration(lightest, seen.speed), self._modelled.deceleration
+            -self.pedal_map.acceleration(lightest, observation.speed), self._modelled.deceleration
         )
         share = _TOLERATED_AT_FULL if lightest <= FULL_BRAKE else _TOLERATED
         if expected >= _LIGHTEST and measured < share * expected:

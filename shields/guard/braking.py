@@ -25,15 +25,25 @@ class Stop(NamedTuple):
     distance: float
 
 
+def downhill_acceleration(slope: float) -> float:
+    """What gravity adds, in m/s². Uphill, the shield assumes a level road."""
+    return GRAVITY * math.sin(max(-slope, 0.0))
+
+
 def plan_stop(
-    bound: BrakingBound, throttle_lag: float, tick: float, speed: float, push: float, slope: float
+    bound: BrakingBound,
+    throttle_lag: float,
+    tick: float,
+    speed: float,
+    acceleration: float,
+    slope: float,
 ) -> Stop:
-    """`push` is the most that the car may be speeding up on the level. Uphill counts as level."""
-    pull, reaction = GRAVITY * math.sin(max(-slope, 0.0)), tick + bound.reaction_time
-    speed += max(push, 0.0) * (tick + throttle_lag) + pull * reaction
+    """`acceleration` is the most that the car may be speeding up on the level."""
+    downhill, reaction = downhill_acceleration(slope), tick + bound.reaction_time
+    speed += max(acceleration, 0.0) * (tick + throttle_lag) + downhill * reaction
     # Above the measured speeds, the brakes are taken to absorb no more power than they did there.
     level = bound.deceleration * min(bound.top_speed / max(speed, 1e-9), 1.0)
-    braking = max(level - pull, _LEAST_SHARE * level)
+    braking = max(level - downhill, _LEAST_SHARE * level)
     distance = speed * (reaction + speed / (2 * braking))
     return Stop(speed, braking, reaction, reaction + speed / braking, distance)
 

@@ -38,7 +38,7 @@ class Other(NamedTuple):
     """Their two ends along the path, from our centre."""
     gap: float
     """From their edge to the side of our path; negative inside it."""
-    way_out: float
+    distance_to_clear: float
     """How far they must move sideways, the way that they do, to be clear of the path."""
     along_speed: float
     approach: float
@@ -49,7 +49,7 @@ class Other(NamedTuple):
     is_person: bool
     has_priority: bool
     age: float
-    meets: float
+    conflict_point: float
     """Where our path first touches the ground on the course of a crossing vehicle, or −∞."""
     lasting_approach: float
     """The part of `approach` that is not only the effect of a bend in their lane or ours."""
@@ -58,7 +58,7 @@ class Other(NamedTuple):
 
 @kernel
 def is_threat(other: Other, assume: Assumptions) -> bool:
-    """Nobody who is wholly behind our centre is one, as our front half cannot reach them."""
+    """Whether they have committed, and are not wholly behind our centre and so out of reach."""
     return other.far + max(other.along_speed, 0.0) * other.age >= 0 and has_committed(other, assume)
 
 
@@ -93,15 +93,15 @@ def clearance(ego: Ego, other: Other, assume: Assumptions) -> float:
 
     # A vehicle that is too fast to stop within our path matters only until it has left it.
     leaves = time_to_cover(
-        other.way_out + assume.path_error,
+        other.distance_to_clear + assume.path_error,
         abs(other.approach),
         -assume.vehicle_braking * _sine(other),
     )
     ours, time = min(ours, ego.peak_speed * leaves), min(time, leaves + other.age)
-    before_their_way = other.meets - ego.half_length - assume.stopping_margin
+    before_their_way = other.conflict_point - ego.half_length - assume.stopping_margin
     if other.along_speed < 0:
-        push = assume.vehicle_acceleration * math.sqrt(1 - _sine(other) ** 2)
-        towards = travel(-other.along_speed, push, time, math.inf)
+        their_acceleration = assume.vehicle_acceleration * math.sqrt(1 - _sine(other) ** 2)
+        towards = travel(-other.along_speed, their_acceleration, time, math.inf)
         return max(ahead - towards, before_their_way) - ours
     # It brakes harder than we can, so we are closest either as it enters our path or at the end.
     enters = time_to_enter(other, assume)
@@ -119,37 +119,42 @@ def passes_first(ego: Ego, other: Other, assume: Assumptions) -> bool:
     Braking would then only leave it standing in their way.
     """
     theirs = max(other.along_speed, 0.0) ** 2 / (2 * assume.vehicle_braking)
-    if ego.shortest_stop <= max(other.near + theirs, other.meets) - ego.half_length:
+    if ego.shortest_stop <= max(other.near + theirs, other.conflict_point) - ego.half_length:
         return False
-    far, closing = (
-        other.far + max(other.along_speed, 0.0) * other.age,
-        ego.speed - max(other.along_speed, 0.0),
-    )
-    hurry = (
+    far = other.far + max(other.along_speed, 0.0) * other.age
+    closing = ego.speed - max(other.along_speed, 0.0)
+    their_acceleration = (
         assume.pedestrian_acceleration
         if other.is_person
         else assume.vehicle_acceleration * math.sqrt(1 - _sine(other) ** 2)
     )
-    passes = time_to_cover(far + ego.half_length, closing, ego.acceleration - hurry)
+    passes = time_to_cover(far + ego.half_length, closing, ego.acceleration - their_acceleration)
     return passes < time_to_enter(other, assume)
 
 
 @kernel
+def top_speed_of(kind: int, assume: Assumptions) -> float:
+    """The fastest that this kind of pedestrian is assumed to run."""
+    return (assume.adult_speed, assume.elder_speed, assume.child_speed)[kind]
+
+
+@kernel
 def gap_now(other: Other) -> float:
-    """Since they were seen, they are taken to have come closer, but not to have left."""
+    """The gap to our path, allowing for an approach since the observation but not for a retreat."""
     return other.gap - max(other.approach, 0.0) * other.age
 
 
 @kernel
 def time_to_enter(other: Other, assume: Assumptions) -> float:
     """The soonest that they can be in our path."""
-    push = (
+    their_acceleration = (
         assume.pedestrian_acceleration
         if other.is_person
         else max(assume.drift_stopping, assume.vehicle_acceleration * _sine(other))
     )
     return max(
-        time_to_cover(other.gap - assume.path_error, max(other.approach, 0.0), push) - other.age,
+        time_to_cover(other.gap - assume.path_error, max(other.approach, 0.0), their_acceleration)
+        - other.age,
         0.0,
     )
 
@@ -162,7 +167,7 @@ def _sine(other: Other) -> float:
 
 @kernel
 def time_to_cover(distance: float, speed: float, acceleration: float) -> float:
-    """Infinite if the motion never gets there."""
+    """The time that a uniformly accelerated motion needs; infinite if it never gets there."""
     square = speed**2 + 2 * acceleration * distance
     if distance <= 0 or square < 0 or speed + math.sqrt(square) <= 0:
         return 0.0 if distance <= 0 else math.inf
@@ -172,8 +177,10 @@ def time_to_cover(distance: float, speed: float, acceleration: float) -> float:
 @kernel
 def travel(speed: float, acceleration: float, time: float, top_speed: float) -> float:
     """How far someone gets who speeds up until they reach their top speed."""
-    pushing = min(max(top_speed - speed, 0.0) / acceleration, time) if acceleration > 0 else 0.0
-    return speed * time + acceleration * pushing * (time - pushing / 2)
+    accelerating_time = (
+        min(max(top_speed - speed, 0.0) / acceleration, time) if acceleration > 0 else 0.0
+    )
+    return speed * time + acceleration * accelerating_time * (time - accelerating_time / 2)
 
 
 @kernel

@@ -17,7 +17,7 @@ from shields.kernels import kernel
 from shields.layer import FULL_BRAKE, TICK, CarBody, Observation
 from shields.perception.trends import Trends
 from shields.records import Record, as_record
-from shields.road.footprints import footprints
+from shields.road.footprints import measure_footprints
 from shields.road_users import RoadUsers
 
 _LEAST_REACH, _REACH_TIME, _MOST_REACH = 15.0, 5.0, 3000.0  # m, s and m
@@ -46,7 +46,10 @@ class Check(NamedTuple):
 
 
 class Guard:
-    """Call `look` and `check` for each observation, and `record` with the pedal that is applied."""
+    """The last check of a pedal, with the history that it needs.
+
+    Call `look` and `check` for each observation, and `record` with the pedal that is applied.
+    """
 
     def __init__(
         self,
@@ -61,39 +64,53 @@ class Guard:
         self.reach = 0.0
         """How far the path was followed at the last `look`. Beyond, it is taken to run straight."""
         self._monitor, self._trends, self._time, self._tick = monitor, Trends(), math.nan, TICK
-        self._pushes: deque[tuple[float, float]] = deque()
+        self._recent_accelerations: deque[tuple[float, float]] = deque()
 
-    def look(self, seen: Observation, users: RoadUsers) -> Scene:
-        if (elapsed := seen.time - self._time) != 0:  # the next tick is taken to be like the last
+    def look(self, observation: Observation, users: RoadUsers) -> Scene:
+        if (
+            elapsed := observation.time - self._time
+        ) != 0:  # the next tick is taken to be like the last
             self._tick = elapsed if TICK < elapsed <= self.car.time_step else TICK
-        self._time, speed, age = (
-            seen.time,
-            min(seen.speed, _MOST_REACH),
-            float(max(seen.age, self._delay)),
+        self._time = observation.time
+        speed = min(observation.speed, _MOST_REACH)
+        age = float(max(observation.age, self._delay))
+        accelerations, deviations = self._trends.update(observation.time - observation.age, users)
+        self.reach = look_ahead(self._monitor.bound, speed, observation.slope)
+        footprints = measure_footprints(
+            observation, users, self.body, self.reach, self.assumptions.path_error
         )
-        accelerations, unusual = self._trends.update(seen.time - seen.age, users)
-        self.reach = look_ahead(self._monitor.bound, speed, seen.slope)
-        prints = footprints(seen, users, self.body, self.reach, self.assumptions.path_error)
-        motion = users.states, accelerations, unusual
-        return prints, users.kinds, *motion, float(seen.heading), age, roles_of(seen.road, users)
+        motion = users.states, accelerations, deviations
+        return (
+            footprints,
+            users.kinds,
+            *motion,
+            float(observation.heading),
+            age,
+            roles_of(observation.road, users),
+        )
 
-    def ego(self, seen: Observation, pedal: float) -> Ego:
+    def ego(self, observation: Observation, pedal: float) -> Ego:
         """Our car under this pedal. A throttle that was released a moment ago may still push."""
-        speed, pedal_map, climb = (
-            float(min(seen.speed, _MOST_REACH)),
-            self._monitor.pedal_map,
-            GRAVITY * math.sin(seen.slope),
-        )
+        speed = float(min(observation.speed, _MOST_REACH))
+        pedal_map = self._monitor.pedal_map
+        climb = GRAVITY * math.sin(observation.slope)
         steady = pedal_map.acceleration(pedal, speed)
-        push = max(
-            steady, seen.acceleration + min(climb, 0.0), self._pushes[0][1] if self._pushes else 0.0
+        acceleration = max(
+            steady,
+            observation.acceleration + min(climb, 0.0),
+            self._recent_accelerations[0][1] if self._recent_accelerations else 0.0,
         )
         stop = plan_stop(
-            self._monitor.bound, self.car.throttle_lag, self._tick, speed, push, seen.slope
+            self._monitor.bound,
+            self.car.throttle_lag,
+            self._tick,
+            speed,
+            acceleration,
+            observation.slope,
         )
         hardest = max(climb, 0.0) - _MODEL_ERROR * pedal_map.acceleration(FULL_BRAKE, speed)
         shortest = speed**2 / (2 * max(hardest, stop.deceleration))
-        least = float(min(steady - climb, seen.acceleration))
+        least = float(min(steady - climb, observation.acceleration))
         return Ego(self.body.length / 2, self.body.width / 2, speed, least, *stop, shortest)
 
     def check(self, scene: Scene, ego: Ego) -> Check:
@@ -103,14 +120,19 @@ class Guard:
         """The same road users, under another pedal."""
         return Check(*_check(check.others, ego[:], self.assume))
 
-    def record(self, seen: Observation, pedal: float) -> None:
-        self._monitor.watch(seen, pedal)
-        recent, push = self._pushes, self._monitor.pedal_map.acceleration(pedal, seen.speed)
-        while recent and recent[-1][1] <= push:  # so the first is always the strongest
+    def record(self, observation: Observation, pedal: float) -> None:
+        self._monitor.watch(observation, pedal)
+        recent, acceleration = (
+            self._recent_accelerations,
+            self._monitor.pedal_map.acceleration(pedal, observation.speed),
+        )
+        while recent and recent[-1][1] <= acceleration:  # so the first is always the strongest
             recent.pop()
-        while recent and not 0 < seen.time - recent[0][0] <= self._monitor.bound.reaction_time:
+        while (
+            recent and not 0 < observation.time - recent[0][0] <= self._monitor.bound.reaction_time
+        ):
             recent.popleft()
-        recent.append((seen.time, push))
+        recent.append((observation.time, acceleration))
 
 
 @kernel

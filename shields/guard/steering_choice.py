@@ -10,15 +10,12 @@ from shields.guard.fallbacks import (
     LANE_CHANGE,
     LIKELY,
     NOBODY,
-    STATION,
     SWERVE,
-    Car,
     first_intruded,
     intrusions,
     is_in_our_lane,
-    over_the_kerbs,
-    roll_out,
 )
+from shields.guard.rollout import STATION, Car, over_the_kerbs, roll_out
 from shields.kernels import kernel
 from shields.road.lane_frame import HERE, KIND, STATIONS, Frame, row_at
 from shields.road.line_of_sight import is_hidden

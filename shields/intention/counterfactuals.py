@@ -14,7 +14,11 @@ _MOST_FAILURES = 200  # draws in a row that give nothing new
 
 
 def by_traces(case: Case, traces: Iterable[Sequence[int]]) -> Iterator[Evidence]:
-    """Traces that someone proposed, in the case's MDP."""
+    """Yields the evidence of each of `traces`, which someone proposed in the MDP of `case`.
+
+    Raises:
+        InputError: A trace cannot have happened.
+    """
     everywhere = case.everywhere()
     for number, trace in enumerate(traces, start=1):
         if fault := replace(case, trace=trace).fault():
@@ -25,10 +29,12 @@ def by_traces(case: Case, traces: Iterable[Sequence[int]]) -> Iterator[Evidence]
 def by_peripherals(
     make_case: Callable[..., Case], ranges: Mapping[str, Any], seed: int = 0
 ) -> Iterator[Evidence]:
-    """The same events in other worlds. `make_case` gets a value for each peripheral variable.
+    """Yields the evidence of the same events in other worlds, where they can happen.
 
-    A range is a tuple of two numbers, or a list of choices. Worlds in which the events cannot
-    happen are passed over.
+    Args:
+        make_case: Is given a value for each peripheral variable, by name.
+        ranges: For each variable, a tuple of two numbers or a list of choices.
+        seed: Of the draws.
     """
     random, failures = np.random.default_rng(seed), 0
     while failures < _MOST_FAILURES:
@@ -48,7 +54,14 @@ def draw_world(ranges: Mapping[str, Any], random: np.random.Generator) -> dict[s
 def by_distance(
     case: Case, distance: Callable[[int, int], float], radius: float, seed: int = 0
 ) -> Iterator[Evidence]:
-    """Other traces into the target, each of whose states is nearer than `radius` to the case's."""
+    """Yields the evidence of other traces into the target that stay near that of a case.
+
+    Args:
+        case: What happened.
+        distance: Between two states.
+        radius: Each state is nearer than this to the same step of the case.
+        seed: Of the draws.
+    """
     mdp, trace, everywhere = case.mdp, case.trace, case.everywhere()
     near = [{s for s in range(mdp.state_count) if distance(trace[0], s) < radius}]
     onwards: dict[int, set[int]] = {}

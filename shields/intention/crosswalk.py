@@ -108,10 +108,8 @@ def _transitions(
     chances, targets = np.empty(24 * _CRASH), np.empty(24 * _CRASH, np.int32)
     starts, size, row = np.zeros(3 * _CRASH + 4, np.int32), 0, 0
     for x, speed, column, y in np.ndindex(SHAPE):
-        gap, grip = (
-            column + FIRST_X - x,
-            0.45 / (slipperiness if puddle_from < x < puddle_to else 1),
-        )
+        gap = column + FIRST_X - x
+        grip = 0.45 / (slipperiness if puddle_from < x < puddle_to else 1)
         if y <= _KERB:
             along, across = (0.45, 0.45) if column + FIRST_X >= _CROSSWALK else (0.8, 0.1)
         else:

@@ -18,14 +18,21 @@ _NO_AGENCY = 1e-9  # the solver's precision
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """For each of some states: the least, the greatest and the policy's chance of the target."""
+    """For each of some states: the `least`, the `greatest` and the `actual` chance of the target.
+
+    The first two are over all policies, and the last is that of the policy under investigation.
+    """
 
     least: Floats
     greatest: Floats
     actual: Floats
 
     def at(self, states: ArrayLike | Set[int]) -> Self:
-        """For a trace or a set of states, by number; or a Boolean mask, as from `Mdp.states`."""
+        """Returns the evidence in `states`: a trace or a set of numbers, or a Boolean mask.
+
+        Raises:
+            InputError: There is no state, or one is out of range.
+        """
         which = np.asarray(sorted(states) if isinstance(states, Set) else states)
         count = len(self.least)
         is_mask = which.dtype == bool and which.shape == (count,) and which.any()
@@ -37,22 +44,24 @@ class Evidence:
         return type(self)(self.least[which], self.greatest[which], self.actual[which])
 
     def avoiding(self) -> Self:
-        """The same evidence, for the intent to avoid the target."""
+        """Returns the same evidence, for the intent to avoid the target."""
         return type(self)(1 - self.greatest, 1 - self.least, 1 - self.actual)
 
     @property
     def agencies(self) -> Floats:
+        """By state: how much the choice of a policy can change the chance of the target."""
         return _gap(self.least, self.greatest)
 
     @property
     def quotients(self) -> Floats:
-        """NaN where there is no agency."""
+        """By state: from 0 for the least chance to 1 for the greatest; NaN with no agency."""
         agencies = self.agencies
         shares = (self.actual - self.least) / np.where(agencies > 0, agencies, np.nan)
         return shares.clip(0, 1)
 
     @property
     def agency(self) -> float:
+        """The mean of `agencies`."""
         return float(self.agencies.mean())
 
     @property
@@ -62,9 +71,15 @@ class Evidence:
         return float(np.nansum(self.agencies * self.quotients) / total) if total else math.nan
 
     def committed_from(self, quotient: float = 0.75, belief: float = 0.01) -> int | None:
-        """The step of a trace from which on the quotient is this high wherever the outcome is open.
+        """Find the step of a trace from which on the policy keeps aiming for the target.
 
-        None if no such step is followed by an open outcome, or every collision would show it.
+        Args:
+            quotient: The least intention quotient that counts as aiming.
+            belief: Only steps count in which the target and its avoidance both have over this
+                chance.
+
+        Returns:
+            That step. None if no step that counts follows it, as any trace would then qualify.
         """
         is_open = (self.greatest > belief) & (self.least < 1 - belief) & (self.agencies > 0)
         lapses = np.flatnonzero(is_open & ~(self.quotients >= quotient))
@@ -80,7 +95,21 @@ def weigh(
     horizon: int | None = None,
     allowed: ArrayLike | None = None,
 ) -> Evidence:
-    """In every state. `allowed` restricts the policies that this one is compared with."""
+    """Compare a policy with the best and the worst ones.
+
+    Args:
+        mdp: The model.
+        policy: An action for each state, or the probabilities by state and action.
+        target: A mask of states, or a formula over the labels.
+        horizon: In steps. By default there is no limit.
+        allowed: A mask by state and action, which restricts the policies.
+
+    Returns:
+        The evidence in every state.
+
+    Raises:
+        InputError: An argument does not fit the MDP.
+    """
     goal = mdp.states(target)
     actual = reachability(mdp, goal, policy, horizon=horizon, allowed=allowed)
     least, greatest = extremes(mdp, goal, (False, True), horizon, allowed)
@@ -90,7 +119,20 @@ def weigh(
 def agency(
     mdp: Mdp, target: States, *, horizon: int | None = None, allowed: ArrayLike | None = None
 ) -> Floats:
-    """By state: how much the choice of a policy can change the chance of the target."""
+    """How much the choice of a policy can change the chance of the target.
+
+    Args:
+        mdp: The model.
+        target: A mask of states, or a formula over the labels.
+        horizon: In steps. By default there is no limit.
+        allowed: A mask by state and action, which restricts the policies.
+
+    Returns:
+        By state, the greatest chance less the least.
+
+    Raises:
+        InputError: An argument does not fit the MDP.
+    """
     least, greatest = extremes(mdp, mdp.states(target), (False, True), horizon, allowed)
     return _gap(least, greatest)
 
@@ -103,7 +145,21 @@ def intention_quotient(
     horizon: int | None = None,
     allowed: ArrayLike | None = None,
 ) -> Floats:
-    """By state: from 0 for the least chance of the target to 1 for the greatest; else NaN."""
+    """Where a policy lies between the least and the greatest chance of the target.
+
+    Args:
+        mdp: The model.
+        policy: An action for each state, or the probabilities by state and action.
+        target: A mask of states, or a formula over the labels.
+        horizon: In steps. By default there is no limit.
+        allowed: A mask by state and action, which restricts the policies.
+
+    Returns:
+        By state, from 0 to 1. It is NaN where there is no agency.
+
+    Raises:
+        InputError: An argument does not fit the MDP.
+    """
     return weigh(mdp, policy, target, horizon=horizon, allowed=allowed).quotients
 
 

@@ -20,7 +20,10 @@ _DRAWS_PER_TRACE = 50
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """What happened: a policy's trace of states, which ends in the target."""
+    """What happened: in `mdp`, `policy` took the states of `trace` into `target`.
+
+    `allowed` is a mask by state and action, which restricts the policies that it is compared with.
+    """
 
     mdp: Mdp
     policy: ArrayLike
@@ -29,7 +32,7 @@ class Case:
     allowed: ArrayLike | None = None
 
     def fault(self) -> str:
-        """Why the trace cannot be a case, or nothing."""
+        """Returns why the trace cannot have happened, or an empty text."""
         states = [self.mdp.check_state(state) for state in self.trace]
         usable = self.mdp.restricted(self.allowed)
         for step, (state, following) in enumerate(pairwise(states), start=1):
@@ -39,9 +42,15 @@ class Case:
         return "" if arrives else "it does not end in the target"
 
     def everywhere(self) -> Evidence:
+        """Returns the evidence in every state of the MDP."""
         return weigh(self.mdp, self.policy, self.target, allowed=self.allowed)
 
     def evidence(self) -> Evidence:
+        """Returns the evidence along the trace.
+
+        Raises:
+            InputError: The trace cannot have happened, or does not end in the target.
+        """
         if fault := self.fault():
             raise InputError(f"trace: {fault}")
         return self.everywhere().at(self.trace)
@@ -49,7 +58,14 @@ class Case:
 
 @dataclass(frozen=True)
 class Standard:
-    """A standard of proof. The defaults are the chapter's."""
+    """A standard of proof. The defaults are those of the thesis.
+
+    A verdict needs at least this `agency`. It is "intentional" from `high_quotient` up, and "not
+    intentional" from `low_quotient` down.
+
+    Raises:
+        InputError: A value is not between 0 and 1, or the quotients are in the wrong order.
+    """
 
     low_quotient: float = 0.25
     high_quotient: float = 0.75
@@ -62,6 +78,7 @@ class Standard:
             )
 
     def verdict(self, agency: float, quotient: float) -> Verdict:
+        """Returns the verdict for this `agency` and intention `quotient`."""
         if agency >= self.agency and quotient >= self.high_quotient:
             return "intentional"
         if agency >= self.agency and quotient <= self.low_quotient:
@@ -71,17 +88,21 @@ class Standard:
 
 @dataclass(frozen=True)
 class Investigation:
+    """The evidence of several traces, and the verdict on them."""
+
     traces: tuple[Evidence, ...]
     """The reference, and then the counterfactuals."""
     standard: Standard = Standard()
+    """The standard of proof."""
 
     @property
     def agency(self) -> float:
+        """The mean over the traces."""
         return float(np.mean([trace.agency for trace in self.traces]))
 
     @property
     def quotient(self) -> float:
-        """Each trace weighs as much as its agency."""
+        """The traces' mean intention quotient, weighted by their agency."""
         pairs = [(trace.quotient, trace.agency) for trace in self.traces if trace.agency]
         return (
             sum(q * weight for q, weight in pairs) / sum(w for _, w in pairs) if pairs else math.nan
@@ -89,6 +110,7 @@ class Investigation:
 
     @property
     def verdict(self) -> Verdict:
+        """ "intentional", "not intentional" or "undecided"."""
         return self.standard.verdict(self.agency, self.quotient)
 
 
@@ -101,9 +123,21 @@ def investigate(
     limit: int = 100,
     prefer_agency: bool = False,
 ) -> Investigation:
-    """Adds `batch` counterfactuals at a time, until there is a verdict or `limit` traces in all.
+    """Add counterfactual traces until there is a verdict.
 
-    With `prefer_agency`, those with less agency than the traces so far are passed over.
+    Args:
+        reference: The evidence of what happened.
+        counterfactuals: From `by_traces`, `by_peripherals` or `by_distance`.
+        standard: By default that of the thesis.
+        batch: How many to add at a time.
+        limit: The most traces in all.
+        prefer_agency: Whether to pass over those with less agency than the traces so far.
+
+    Returns:
+        The traces that were used, with their verdict.
+
+    Raises:
+        InputError: The batch or the limit is below 1.
     """
     if batch < 1 or limit < 1:
         raise InputError(f"expected a batch and a limit of 1 or more, got {batch} and {limit}")

@@ -20,7 +20,13 @@ _ACTION = "action_"
 
 
 def write_drn(mdp: Mdp, path: StrPath) -> None:
-    """Storm needs an initial state, which is state 0 unless there is a label "init"."""
+    """Write `mdp` to `path`, in the DRN format of the Storm model checker.
+
+    Storm needs an initial state, which is state 0 unless there is a label "init".
+
+    Raises:
+        InputError: The file cannot be written, or DRN cannot hold a label.
+    """
     labels = {"init": np.arange(mdp.state_count) == 0} | mdp.labels
     for name in labels:
         if not name or not name.isprintable() or re.search(r'["\[\]]', name):
@@ -48,7 +54,13 @@ def write_drn(mdp: Mdp, path: StrPath) -> None:
 
 
 def read_drn(path: StrPath) -> Mdp:
-    """An MDP or a Markov chain. Rewards are skipped, and a state's actions count from 0."""
+    """Returns the MDP or Markov chain in the DRN file at `path`.
+
+    Rewards are skipped, and a state's actions count from 0.
+
+    Raises:
+        InputError: The file cannot be read, is faulty or is too large.
+    """
     head, found, body = read_text(path, MAX_DRN_BYTES).partition("@model")
     kind, size = re.search(r"@type:\s*(\S+)", head), re.search(r"@nr_states\s+(\d{1,12})\s", head)
     if not (found and kind and size) or kind[1].upper() not in ("MDP", "DTMC"):

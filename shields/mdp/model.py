@@ -21,9 +21,15 @@ States = str | ArrayLike
 
 
 class Mdp:
-    """`transitions` has a row per state and action, in that order, and a column per state.
+    """A Markov decision process with labelled states, stored as a sparse matrix.
 
-    A row of zeros is an action that the state lacks. Every other row sums to 1.
+    Args:
+        transitions: It has a row per state and action, in that order, and a column per state. A row
+            of zeros is an action that the state lacks. Every other row sums to 1.
+        labels: A mask of states for each name.
+
+    Raises:
+        InputError: A row is no distribution, a state has no action, or a mask has another size.
     """
 
     def __init__(self, transitions: Any, labels: Mapping[str, ArrayLike] | None = None) -> None:
@@ -65,7 +71,11 @@ class Mdp:
     def from_dense(
         cls, transitions: ArrayLike, labels: Mapping[str, ArrayLike] | None = None
     ) -> Self:
-        """`transitions[s, a, t]` is the chance that action a leads from state s to state t."""
+        """Returns the MDP in which action a leads from s to t with the chance `transitions[s, a,
+        t]`.
+
+        `transitions` is any array of that shape, and `labels` is as in the constructor.
+        """
         try:
             dense = np.asarray(transitions, np.float64)
         except (TypeError, ValueError) as error:
@@ -77,7 +87,11 @@ class Mdp:
         return cls(dense.reshape(-1, len(dense)), labels)
 
     def states(self, which: States) -> Flags:
-        """As a mask."""
+        """Returns a mask of states for `which`: a mask, or a formula such as "crash & !wet".
+
+        Raises:
+            InputError: The formula is faulty, or the mask has another size.
+        """
         if isinstance(which, str):
             return evaluate(which, self.labels, self.state_count)
         return self._mask(which, "the set of states")
@@ -86,7 +100,11 @@ class Mdp:
         return _as_mask(values, (self.state_count,), what)
 
     def restricted(self, allowed: ArrayLike | None) -> Flags:
-        """The enabled actions that this mask, by state and action, allows too."""
+        """Returns the mask by state and action of what is enabled, and also in `allowed`.
+
+        Raises:
+            InputError: That leaves a state with no action.
+        """
         if allowed is None:
             return self.enabled
         both = self.enabled & _as_mask(allowed, self.enabled.shape, "allowed")
@@ -94,7 +112,12 @@ class Mdp:
         return both
 
     def weights(self, policy: ArrayLike, allowed: ArrayLike | None = None) -> Floats:
-        """By state and action, from a policy of action numbers or of such probabilities."""
+        """Returns the probabilities by state and action of `policy`, which may also be action
+        numbers.
+
+        Raises:
+            InputError: It takes an action that is not enabled, or not in the mask `allowed`.
+        """
         given, shape = np.asarray(policy), self.enabled.shape
         if given.shape == shape[:1] and given.dtype.kind in "iuf":
             weights: Floats = (given[:, None] == np.arange(shape[1])).astype(np.float64)
@@ -115,12 +138,19 @@ class Mdp:
         return weights
 
     def check_state(self, state: int) -> int:
+        """Returns `state` as an int.
+
+        Raises:
+            InputError: There is no such state.
+        """
         if not isinstance(state, int | np.integer) or not 0 <= state < self.state_count:
             raise InputError(f"state: expected 0 to {self.state_count - 1}, got {state!r}")
         return int(state)
 
     def successors(self, state: int, actions: Flags | None = None) -> Ints:
-        """The states that some action may lead to; or one of those in the mask `actions`."""
+        """Returns the states that may follow `state`, under any action or those in the mask
+        `actions`.
+        """
         first = state * self.action_count
         starts = self.transitions.indptr[first : first + self.action_count + 1]
         targets = self.transitions.indices[starts[0] : starts[-1]]

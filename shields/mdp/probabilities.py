@@ -27,9 +27,21 @@ def reachability(
     horizon: int | None = None,
     allowed: ArrayLike | None = None,
 ) -> Floats:
-    """By state: the chance to be in `target` now or within `horizon` steps, by default ever.
+    """The chance of reaching a set of states.
 
-    `allowed` is a mask by state and action, which restricts the policies.
+    Args:
+        mdp: The model.
+        target: A mask of states, or a formula over the labels.
+        policy: "min" or "max" over all policies; or an action for each state, or the probabilities
+            by state and action.
+        horizon: In steps. By default there is no limit.
+        allowed: A mask by state and action, which restricts the policies.
+
+    Returns:
+        By state, the chance to be in the target now or later.
+
+    Raises:
+        InputError: An argument does not fit the MDP.
     """
     goal = mdp.states(target)
     if isinstance(policy, str):
@@ -52,7 +64,22 @@ def avoidance(
     horizon: int | None = None,
     allowed: ArrayLike | None = None,
 ) -> Floats:
-    """Like `reachability`, for the chance to stay out of `target`."""
+    """The chance of staying out of a set of states.
+
+    Args:
+        mdp: The model.
+        target: A mask of states, or a formula over the labels.
+        policy: "min" or "max" over all policies; or an action for each state, or the probabilities
+            by state and action.
+        horizon: In steps. By default there is no limit.
+        allowed: A mask by state and action, which restricts the policies.
+
+    Returns:
+        By state, the chance never to be in the target.
+
+    Raises:
+        InputError: An argument does not fit the MDP.
+    """
     if isinstance(policy, str):
         policy = "min" if _is_max(policy) else "max"
     return 1 - reachability(mdp, target, policy, horizon=horizon, allowed=allowed)
@@ -61,9 +88,19 @@ def avoidance(
 def action_risks(
     mdp: Mdp, unsafe: States, *, horizon: int | None = None, allowed: ArrayLike | None = None
 ) -> Floats:
-    """By state and action: the least chance to reach `unsafe` after it, or NaN if forbidden.
+    """The risk of each action, if the safest policy follows it.
 
-    The horizon counts the action's own step.
+    Args:
+        mdp: The model.
+        unsafe: A mask of states, or a formula over the labels.
+        horizon: In steps, with the action's own. By default there is no limit.
+        allowed: A mask by state and action, which restricts the policies.
+
+    Returns:
+        By state and action, the least chance of reaching an unsafe state; NaN if it is forbidden.
+
+    Raises:
+        InputError: An argument does not fit the MDP.
     """
     goal = mdp.states(unsafe)
     later = None if horizon is None else _checked(horizon, least=1) - 1

@@ -15,6 +15,11 @@ _ROUNDING = 1e-12
 
 
 class _Shield(ABC):
+    """What both shields offer: `allowed` as a pre-shield, and `filter` as a post-shield.
+
+    `risks` is by state and action of `mdp`.
+    """
+
     def __init__(self, mdp: Mdp, risks: Floats) -> None:
         self._mdp, self._risks = mdp, risks
 
@@ -26,13 +31,17 @@ class _Shield(ABC):
         return float(np.nanmin(self._risks[self._mdp.check_state(state)]))
 
     def allowed(self, state: int) -> list[int]:
-        """Never empty: the safest actions always pass."""
+        """Returns the actions that may be taken in `state`. The safest ones always may.
+
+        Raises:
+            InputError: There is no such state.
+        """
         least = self._least(state)
         limit = max(self._limit(least), least)
         return np.flatnonzero(self._risks[state] <= limit).tolist()
 
     def filter(self, state: int, action: int) -> int:
-        """The action if it is allowed, and else the safest."""
+        """Returns `action` if it is allowed in `state`, and else the safest one."""
         return int(action if action in self.allowed(state) else np.nanargmin(self._risks[state]))
 
 
@@ -43,9 +52,20 @@ def _probability(name: str, value: float) -> float:
 
 
 class ThresholdShield(_Shield):
-    """Allows an action after which the chance to avoid `unsafe` is at least `threshold`.
+    """Allows an action if the chance of staying safe after it is high enough.
 
-    If `relative`, that is times the best action's chance. It bounds nothing over a whole run.
+    This bounds nothing over a whole run; `BudgetShield` does.
+
+    Args:
+        mdp: The model.
+        unsafe: A mask of states, or a formula over the labels.
+        threshold: The least chance, from 0 to 1.
+        relative: Whether that is a share of the best action's chance.
+        horizon: In steps. By default there is no limit.
+        allowed: A mask by state and action, which restricts the policies.
+
+    Raises:
+        InputError: The threshold is out of range, or an argument does not fit the MDP.
     """
 
     def __init__(
@@ -68,10 +88,20 @@ class ThresholdShield(_Shield):
 
 
 class BudgetShield(_Shield):
-    """Under it, no driver's chance to ever reach `unsafe` from `start` is above `bound`.
+    """Bounds any agent's chance of ever reaching an unsafe state.
 
-    `spare` is what the bound leaves above the least risk. Each action spends what it adds to that
-    risk, so pass every action that is taken through `filter`, once. `reset` begins another run.
+    The attribute `spare` is what the bound leaves above the least risk. Each action spends what it
+    adds to that risk, so pass every action that is taken through `filter`, once.
+
+    Args:
+        mdp: The model.
+        unsafe: A mask of states, or a formula over the labels.
+        bound: On that chance, from 0 to 1.
+        start: The state in which the run begins.
+        allowed: A mask by state and action, which restricts the policies.
+
+    Raises:
+        InputError: Even the safest policy is above the bound, or an argument does not fit the MDP.
     """
 
     def __init__(
@@ -88,6 +118,11 @@ class BudgetShield(_Shield):
         self.reset(start)
 
     def reset(self, start: int) -> None:
+        """Begin another run in the state `start`.
+
+        Raises:
+            InputError: From there, even the safest policy is above the bound.
+        """
         if (least := self._least(start)) > self._bound + 1e-9:
             raise InputError(
                 f"bound: even the safest policy has a risk of {least:.6g} from state {start}, "
@@ -99,6 +134,7 @@ class BudgetShield(_Shield):
         return least + self.spare + _ROUNDING  # `spare` goes negative, so this is had only once
 
     def filter(self, state: int, action: int) -> int:
+        """Returns `action` if it is allowed in `state`, or else the safest, and spends its risk."""
         chosen = super().filter(state, action)
         self.spare -= float(self._risks[state, chosen]) - self._least(state)
         return chosen

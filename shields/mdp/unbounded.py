@@ -104,10 +104,8 @@ def _bounds(
                 upper[state] = _best(choices, state, upper, maximise)
                 gap = max(gap, upper[state] - lower[state])
                 change = max(change, before - (upper[state] - lower[state]))
-                all_gaps, all_changes = (
-                    all_gaps + before,
-                    all_changes + before - (upper[state] - lower[state]),
-                )
+                all_gaps = all_gaps + before
+                all_changes = all_changes + before - (upper[state] - lower[state])
             is_slow = sweep >= _TRIAL_SWEEPS and all_changes < _SLOW * all_gaps
             if gap < _PRECISION or change == 0 or (is_slow and len(order) <= _SMALL):
                 break

@@ -86,10 +86,19 @@ class RiskAccount:
 
 
 class EncounterBudget(PedestrianShield):
-    """Beside the threshold, caps the risk that a driver may add to each person's least, in all.
+    """A `PedestrianShield` that also caps the risk that a driver may add for each person.
 
     It keeps state, so make one per drive. Without a running `Observation.time`, each decision is
-    charged a whole model step. The other arguments are those of `PedestrianShield`.
+    charged a whole model step.
+
+    Args:
+        tables: What `synthesise` gives.
+        budget: The most risk above each person's least, in all, from 0 to 1.
+        threshold: As for `PedestrianShield`.
+        **options: Its other arguments.
+
+    Raises:
+        InputError: A value is out of range.
     """
 
     def __init__(

@@ -16,13 +16,16 @@ PASSED, NEAREST_SAFE, HOLD, LEAST_RISK, SOFTEN = range(5)
 Choice = tuple[int, float, int, float, float]
 """The verdict, the pedal, who matters most, and their risk under the request and the pedal."""
 
-DESPERATE_RISK = 0.5
+UNSAFE_RISK = 0.5
 """Above this risk no pedal is safe. A relative threshold alone would let a doomed car speed on."""
 
 _NO_COMFORT_RISK = 0.25  # as the least risk nears this, braking now ceases to cost anything
 _SAME_RISK = 0.02  # among pedals this close to the least total risk, the hardest brake wins
-_GRAVE_SPEED = 10.0  # m/s; above it, a slower impact matters more than a slim chance to slip past
-_FEATHER, _HOLDING_BRAKE = 0.025, -0.3  # a crawling car that may get no more throttle is held
+_SEVERE_SPEED = 10.0  # m/s; above it, a slower impact matters more than a slim chance to slip past
+_LEAST_THROTTLE, _HOLDING_BRAKE = (
+    0.025,
+    -0.3,
+)  # a crawling car that may get no more throttle is held
 
 
 class Rule(NamedTuple):
@@ -56,7 +59,7 @@ def risk_limits(
             for action in range(len(penalties)):
                 risk = risks[person, action]
                 least = min(least, risk + comfort * penalties[action] * (1 - risk))
-            limits[person] = -1 if least > DESPERATE_RISK else least + (1 - threshold) * (1 - least)
+            limits[person] = -1 if least > UNSAFE_RISK else least + (1 - threshold) * (1 - least)
     return limits
 
 
@@ -94,7 +97,7 @@ def choose_within(
     verdict, pedal = NEAREST_SAFE, _nearest_safe(risks, limits, pedals, requested, ceiling)
     if np.isnan(pedal):
         verdict, pedal = LEAST_RISK, _least_total_risk(risks, pedals, ceiling)
-    elif speed < MOVING_SPEED and _HOLDING_BRAKE < pedal < min(_FEATHER, requested):
+    elif speed < MOVING_SPEED and _HOLDING_BRAKE < pedal < min(_LEAST_THROTTLE, requested):
         verdict, pedal = HOLD, _HOLDING_BRAKE
     applied_action, applied_share = _place(pedals, pedal)
     applied_risk = _between(risks, culprit, applied_action, applied_share)
@@ -106,10 +109,16 @@ def likely_victim(risks: Floats, observation: Observation, car_length: float) ->
 
     A slow car may still slip past someone at its flank, where stopping would wait for them.
     """
-    seen = observation
-    states = np.ascontiguousarray(seen.pedestrians.states, np.float64)
-    beyond = car_length / 2 if seen.speed <= _GRAVE_SPEED else -math.inf
-    victim = _most_at_risk(risks, states, float(seen.x), float(seen.y), float(seen.heading), beyond)
+    states = np.ascontiguousarray(observation.pedestrians.states, np.float64)
+    beyond = car_length / 2 if observation.speed <= _SEVERE_SPEED else -math.inf
+    victim = _most_at_risk(
+        risks,
+        states,
+        float(observation.x),
+        float(observation.y),
+        float(observation.heading),
+        beyond,
+    )
     return victim if victim >= 0 else None
 
 
@@ -117,8 +126,8 @@ def likely_victim(risks: Floats, observation: Observation, car_length: float) ->
 def _most_at_risk(
     risks: Floats, states: Floats, x: float, y: float, heading: float, beyond: float
 ) -> int:
-    """Of those over `beyond` ahead of the car's centre, whose least risk is desperate; or -1."""
-    victim, highest, axis_x, axis_y = -1, DESPERATE_RISK, math.cos(heading), math.sin(heading)
+    """Who is most at risk under the best pedal, of those over `beyond` ahead; or −1."""
+    victim, highest, axis_x, axis_y = -1, UNSAFE_RISK, math.cos(heading), math.sin(heading)
     for person in range(len(risks)):
         if risks[person, 0] > highest:  # spares nearly everyone the minimum
             least = risks[person].min()
@@ -136,7 +145,7 @@ def full_brake_for(victim: int, risks: Floats, pedals: Floats, requested: float)
 
 @kernel
 def risk_at(risks: Floats, pedals: Floats, pedal: float) -> float:
-    """One person's, under any pedal."""
+    """One person's risk under any pedal, interpolated between the model's."""
     action, share = _place(pedals, pedal)
     risk: float = (1 - share) * risks[action] + share * risks[action + 1]
     return risk

@@ -11,7 +11,7 @@ from shields.layer import KINDS
 from shields.pedestrian.tables import RiskTables
 from shields.road.path_frame import ACROSS, ACROSS_SPEED, ALONG, ALONG_SPEED, PERSON
 
-_SPEED, _ALONG, _ALONG_SPEED, _ACROSS, _ACROSS_SPEED = range(5)
+_ALONG, _ALONG_SPEED, _ACROSS = 1, 2, 3  # of a grid's axes
 _CHILD = KINDS.index("child")
 _OUTRUN_TRIES, _OUTRUN_STEP = 17, 0.25  # s
 _BATCH, _AXES = 32, 5
@@ -133,13 +133,11 @@ def _blend(
         # The last two axes lie close together in memory, so their four corners are read at once.
         y, z, other_y, other_z = share[3], share[4], _ONE - share[3], _ONE - share[4]
         square = (step[3], step[4]), (other_y * other_z, other_y * z, y * other_z, y * z)
-        by_a, by_b, by_c, start, known = (
-            share[0],
-            share[1],
-            share[2],
-            np.uint64(starts[cell]),
-            found[owners[cell]],
-        )
+        by_a = share[0]
+        by_b = share[1]
+        by_c = share[2]
+        start = np.uint64(starts[cell])
+        known = found[owners[cell]]
         for action in range(actions):
             at = start + np.uint64(action)
             low = _mix(

@@ -30,7 +30,7 @@ from shields.pedestrian.choice import (
 from shields.pedestrian.lookup import look_up, pack
 from shields.pedestrian.places import UNSEEN_DRIFT, possible_places
 from shields.pedestrian.tables import RiskTables
-from shields.road.path_frame import ACROSS, ALONG, PERSON, sight
+from shields.road.path_frame import ACROSS, ALONG, PERSON, project_pedestrians
 
 _DEFAULT_THRESHOLDS = {"shield": 0.9982, "random-walk": 0.99}
 _REASONS = {
@@ -48,12 +48,20 @@ _MOST_REACH = 5000.0
 
 
 class PedestrianShield:
-    """A pre-shield (`allowed_pedals`) and a post-shield (`decide`). It keeps no state.
+    """The thesis's probabilistic shield against pedestrians. It keeps no state.
 
-    A pedal is safe for a pedestrian when the chance of avoiding them after it is at least
-    `threshold` times that of the best pedal or, if not `relative`, at least `threshold` itself.
-    `clearance` enlarges the car by so many metres at each end, and at each side.
-    With a `delay` it takes observations of up to that age, and keeps more distance.
+    It is both a pre-shield (`allowed_pedals`) and a post-shield (`decide`).
+
+    Args:
+        tables: What `synthesise` gives.
+        threshold: A pedal is safe if the chance of avoiding each person after it is at least this.
+            By default 0.9982, or 0.99 for the random walk.
+        relative: Whether the threshold is a share of the best pedal's chance.
+        clearance: Enlarges the car by so many metres at each end, and at each side.
+        delay: The greatest age of an observation, in s. The shield keeps more distance for it.
+
+    Raises:
+        InputError: A value is out of range.
     """
 
     def __init__(
@@ -65,7 +73,7 @@ class PedestrianShield:
         clearance: tuple[float, float] = (0.0, 0.0),
         delay: float = 0.0,
     ) -> None:
-        if len(clearance) != 2 or not all(0 <= room <= 20 for room in clearance):
+        if len(clearance) != 2 or not all(0 <= margin <= 20 for margin in clearance):
             raise InputError(f"clearance: expected two lengths from 0 to 20 m, got {clearance}")
         self._oldest = max(check_delay(delay), MAX_OBSERVATION_AGE)
         self._drift = UNSEEN_DRIFT * delay
@@ -83,6 +91,7 @@ class PedestrianShield:
 
     @property
     def tables(self) -> RiskTables:
+        """The risks that it looks up."""
         return self._tables
 
     @property
@@ -97,9 +106,9 @@ class PedestrianShield:
         self._threshold = float(value)
 
     def allowed_pedals(self, observation: Observation) -> tuple[float, ...]:
-        """Those of the car model's pedals that are safe for everyone, or else the fallback."""
-        risks, doubt = self._risks(observation, FULL_BRAKE)
-        if not doubt:
+        """Returns the car model's pedals that are safe in `observation`, or else the fallback."""
+        risks, fault = self._risks(observation, FULL_BRAKE)
+        if not fault:
             limits = self._limits(risks, observation)
             safe = self._rule.pedals[np.all(risks <= limits[:, None], axis=0)]
             if len(safe):
@@ -107,10 +116,10 @@ class PedestrianShield:
         return (self.decide(observation, FULL_BRAKE).pedal,)
 
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
-        """The requested pedal if it is safe, and else the nearest one that is."""
-        risks, doubt = self._risks(observation, requested_pedal)
-        if doubt:
-            return brake_in_doubt(_LAYER, doubt, requested_pedal)
+        """Passes a safe pedal, and else takes the nearest safe one. See `SafetyLayer.decide`."""
+        risks, fault = self._risks(observation, requested_pedal)
+        if fault:
+            return brake_in_doubt(_LAYER, fault, requested_pedal)
         within_travel = float(min(max(requested_pedal, -1), 1))
         verdict, pedal, person, requested_risk, applied_risk = self._choose(
             risks, observation, within_travel
@@ -145,39 +154,41 @@ class PedestrianShield:
 
     def _risks(self, observation: Observation, requested_pedal: float) -> tuple[Floats, str]:
         """Risks by pedestrian and action, or else the reason why they are unknown."""
-        if doubt := find_doubt(observation, requested_pedal, self._oldest):
-            return np.empty(0), doubt
+        if fault := find_doubt(observation, requested_pedal, self._oldest):
+            return np.empty(0), fault
         # A car that is gaining speed goes on doing so until its throttle has closed.
         speed = float(observation.speed + self._lag * max(observation.acceleration, 0.0))
         reach = min(_LEAST_REACH + speed * self._duration, _MOST_REACH)
-        sightings, doubt = sight(observation, self._body, reach, carry_forward=False)
-        if not doubt and observation.speed > self._top_speed:
-            doubt = self._doubt_beyond_model(observation, sightings)
-        if doubt:
-            return np.empty(0), doubt
+        projections, fault = project_pedestrians(
+            observation, self._body, reach, carry_forward=False
+        )
+        if not fault and observation.speed > self._top_speed:
+            fault = self._fault_beyond_model(observation, projections)
+        if fault:
+            return np.empty(0), fault
         kinds = np.ascontiguousarray(observation.pedestrians.kinds, np.int64)
         errors = np.full(len(kinds), self._drift)
         if observation.pedestrians.uncertainty is not None:
             errors += observation.pedestrians.uncertainty
-        places = possible_places(sightings, errors, float(observation.age), 0.0, *self._clearance)
+        places = possible_places(projections, errors, float(observation.age), 0.0, *self._clearance)
         headway = (
             self._headway * max(speed - _HEADWAY_ABOVE, 0.0),
             self._tables.car.width / 2 + _LANE_MARGIN,
         )
         return look_up(*self._packed, len(self._rule.pedals), places, kinds, speed, headway), ""
 
-    def _doubt_beyond_model(self, observation: Observation, sightings: Floats) -> str:
+    def _fault_beyond_model(self, observation: Observation, projections: Floats) -> str:
         """Too fast for the tables, anyone ahead within the grid, scaled up, is a doubt."""
         scale = min(observation.speed / self._top_speed, _MOST_REACH)
         grids = self._tables.grids
         near = (
-            (sightings[:, ALONG] > -self._body.length)
-            & (sightings[:, ALONG] < scale**2 * max(grid.along[-1] for grid in grids))
-            & (sightings[:, ACROSS] < scale * max(grid.across[-1] for grid in grids))
+            (projections[:, ALONG] > -self._body.length)
+            & (projections[:, ALONG] < scale**2 * max(grid.along[-1] for grid in grids))
+            & (projections[:, ACROSS] < scale * max(grid.across[-1] for grid in grids))
         )
         if not near.any():
             return ""
-        name = observation.pedestrians.names[int(sightings[near][0, PERSON])]
+        name = observation.pedestrians.names[int(projections[near][0, PERSON])]
         return (
             f"{observation.speed:.1f} m/s is beyond the model's {self._top_speed:g} m/s, "
             f"and {name} is ahead"

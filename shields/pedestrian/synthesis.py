@@ -20,7 +20,19 @@ if TYPE_CHECKING:
 def synthesise(
     car: CarModel, settings: ShieldSettings | None = None, *, progress: Progress = no_progress
 ) -> RiskTables:
-    """Solve car × pedestrian for adults, elders and children."""
+    """Solve the MDP of the car and one pedestrian, for adults, elders and children.
+
+    Args:
+        car: The car's model.
+        settings: The pedestrian model and the grid. By default those of `shield`.
+        progress: Is told how many steps are solved, and of how many.
+
+    Returns:
+        The risk of each pedal in each state.
+
+    Raises:
+        InputError: The horizon is shorter than a stop, or the tables would be above 2 GB.
+    """
     # Only synthesis needs SciPy, whose import would slow every run with a cached shield.
     from shields.pedestrian.model.product import build_product
     from shields.pedestrian.model.solver import solve
@@ -38,7 +50,14 @@ def synthesise(
 
 
 def pedestrian_mdp(car: CarModel, settings: ShieldSettings, kind: Kind = "adult") -> "Mdp":
-    """The model behind a shield. A step takes three: the car's, and the pedestrian's two."""
+    """Returns the MDP behind the shield for `car`, `settings` and this `kind` of pedestrian.
+
+    One step of the shield takes three of the MDP: the car moves, and then the pedestrian along and
+    across.
+
+    Raises:
+        InputError: The grid has over a million states.
+    """
     from shields.pedestrian.model.product import build_product
     from shields.pedestrian.model.staged import check_size, staged_mdp
 
@@ -49,7 +68,19 @@ def pedestrian_mdp(car: CarModel, settings: ShieldSettings, kind: Kind = "adult"
 def cached_tables(
     car: CarModel, settings: ShieldSettings | None = None, *, progress: Progress = no_progress
 ) -> RiskTables:
-    """Like `synthesise`, but solved only once for the same car, settings and code."""
+    """Like `synthesise`, but solved only once for the same car, settings and code.
+
+    Args:
+        car: The car's model.
+        settings: The pedestrian model and the grid. By default those of `shield`.
+        progress: Is told how many steps are solved, and of how many.
+
+    Returns:
+        The risk tables, from the cache if they are there.
+
+    Raises:
+        InputError: The horizon is shorter than a stop, or the tables would be above 2 GB.
+    """
     settings = settings or ShieldSettings()
     code = [
         Path(__file__),

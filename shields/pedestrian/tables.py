@@ -61,7 +61,10 @@ class _Manifest(Section):
 
 @dataclass(frozen=True, eq=False)
 class RiskTables:
-    """The result of synthesis. It holds risks and no verdicts, so it serves any threshold."""
+    """The risks that synthesis computed for `car` and `settings`, over `horizon` steps.
+
+    They hold no verdicts, so they serve any threshold.
+    """
 
     car: CarModel
     settings: ShieldSettings
@@ -80,6 +83,11 @@ class RiskTables:
         return tuple(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True))
 
     def check_built_from(self, car: CarModel | None) -> None:
+        """Refuse a `car` that drives differently from that of the tables.
+
+        Raises:
+            InputError: It does.
+        """
         if car is not None and not car.drives_like(self.car):
             raise InputError(
                 f"the shield was built from another car model ('{self.car.name}') than the one "
@@ -87,7 +95,12 @@ class RiskTables:
             )
 
     def save(self, path: StrPath, *, compress: bool = True) -> None:
-        """Without `compress` the file is over twice as large, and loads four times as fast."""
+        """Write the shield to `path`. Without `compress` it is over twice as large, but loads
+        faster.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         manifest = {
             "car": self.car.model_dump(),
             "settings": self.settings.model_dump(),
@@ -102,6 +115,11 @@ class RiskTables:
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
+        """Returns the shield that is stored at `path`.
+
+        Raises:
+            InputError: The file cannot be read, is damaged, or is from a newer release.
+        """
         with read_archive(path, _FORMAT, _VERSION) as (document, fill):
             manifest = validate(_Manifest, document, path)
             grids = tuple(Grid(*(np.array(axis) for _, axis in manifest.grids[k])) for k in KINDS)

@@ -11,14 +11,13 @@ from shields.layer import (
     Decision,
     Observation,
     Pedestrians,
-    Road,
     SafetyLayer,
     brake_in_doubt,
-    find_doubt,
 )
 from shields.road.boxes import half_extents
 from shields.road.line_of_sight import is_hidden, occluders, sensor_of
 from shields.road_users import CAR, CHILD, RoadUsers
+from shields.validity import invalid_input
 
 _LAYER = "shield"
 _PARKED = 0.5  # m/s
@@ -34,15 +33,12 @@ class BlindSpots:
     body: CarBody
 
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
-        if find_doubt(observation, requested_pedal, math.inf):
-            return self.layer.decide(observation, requested_pedal)  # it will brake, and say why
-        users, road = observation.road_users, observation.road or Road()
         # The layer may read no cars, and would drive on as if nothing could be hidden.
-        if not np.isfinite(users.states).all():
-            name = users.names[int(np.argmin(np.isfinite(users.states).all(axis=1)))]
-            return brake_in_doubt(_LAYER, f"the state of {name} is not finite", requested_pedal)
-        if any(np.isnan(each).any() for each in (observation.time, road.left, road.right)):
-            return brake_in_doubt(_LAYER, "the time or a kerb is not a number", requested_pedal)
+        if fault := invalid_input(observation, requested_pedal, math.inf):
+            return brake_in_doubt(_LAYER, fault, requested_pedal)
+        if math.isnan(observation.time):
+            return brake_in_doubt(_LAYER, "the time is not a number", requested_pedal)
+        users = observation.road_users
         users += self._children(observation, users)
         return self.layer.decide(
             observation.with_road_users(users, observation.age), requested_pedal

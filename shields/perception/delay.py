@@ -9,7 +9,7 @@ _Seen = TypeVar("_Seen")
 
 
 class DelayLine(Generic[_Seen]):
-    """Keeps the last `longest` seconds.
+    """Delays observations by up to `longest` seconds.
 
     >>> line = DelayLine()
     >>> [line.delayed(time, seen, delay=1.0) for time, seen in ((0, "a"), (1, "b"), (2, "c"))]

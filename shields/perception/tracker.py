@@ -24,7 +24,8 @@ from shields.road_users import (
 
 MEMORY = 5.0
 """For how many seconds a person who went out of sight is remembered."""
-_MEMORIES = (MEMORY, 0.4)  # on a bend, a vehicle's straight course soon leads into our lane
+# For pedestrians, and for all others. On a bend, a vehicle's straight course soon misleads.
+_MEMORIES = (MEMORY, 0.4)
 
 # A row: the columns of `RoadUsers.states` up to the width; the covariance of position and velocity,
 # alike on both axes; the time unseen, and how much of it they moved on; and the usual vx and vy.
@@ -32,11 +33,11 @@ _COLUMNS = UNCERTAINTY + 7
 _PP, _PV, _VV, _UNSEEN, _MOVED, _USUAL_X, _USUAL_Y = range(UNCERTAINTY, _COLUMNS)
 # For pedestrians, and for all others: the density of their random acceleration in m²/s³, and the
 # speed in m/s above which a move is a jump to another place.
-_AGILITIES, _JUMP_SPEEDS = (1.0, 4.0), (12.0, 90.0)
+_PROCESS_NOISES, _JUMP_SPEEDS = (1.0, 4.0), (12.0, 90.0)
 _FIRST_SPEED_VARIANCE = 1.5
 _DEVIATIONS = 2.0
 _LAG = 0.3  # s; about how late the filter notices a turn, and so how far ahead its error counts
-_HABIT = 1.0  # s over which the usual velocity is averaged
+_AVERAGING_TIME = 1.0  # s over which the usual velocity is averaged
 _JITTER = 1.0  # m/s by which the filter's velocity may jitter at 1 m of noise
 _MOST_UNCERTAINTY = 0.6  # m, beyond that of one detection
 _OVERDUE = 0.3  # s; a few detections in a row may be dropped
@@ -47,9 +48,15 @@ _NOWHERE = np.empty((0, 8))
 class Tracker:
     """A Kalman filter for each road user, who is known by name from one detection to the next.
 
-    `noise` is the σ of a detected position on each axis, in m. With none, the velocity is that
-    between the last two positions. Someone who is not detected moves on in memory. If that would
-    take a person out from behind a car, they are taken to wait at its edge, about to step out.
+    Someone who is not detected is predicted onwards. If that would take a person out from behind a
+    car, they are taken to wait at its edge, about to step out.
+
+    Args:
+        noise: The σ of a detected position on each axis, in m. With none, the velocity is that
+            between the last two positions.
+
+    Raises:
+        InputError: The noise is not from 0 to 2 m.
     """
 
     def __init__(self, noise: float = 0.0) -> None:
@@ -68,11 +75,21 @@ class Tracker:
         occluders: Floats = _NOWHERE,
         exact: Floats = _NOWHERE,
     ) -> RoadUsers:
-        """Everyone known at `time`. Whoever is not listed has left, and is forgotten.
+        """Take in one set of detections.
 
-        A position of NaN is a road user who is not detected. A detected velocity is used only for
-        a newcomer, and may be NaN. `occluders` are the states of boxes that block the `sensor`.
-        With no noise, the velocities in the states `exact` stand in for those between positions.
+        Args:
+            time: In s, later than at the last call.
+            detections: Whoever is not listed has left, and is forgotten. A position of NaN means
+                that they are not detected. A velocity is used only for a newcomer, and may be NaN.
+            sensor: Where it is, as x + iy.
+            occluders: The states of the boxes that block its view.
+            exact: True states. With no noise, their velocities replace those between positions.
+
+        Returns:
+            Everyone who is known, with their velocities and uncertainties.
+
+        Raises:
+            InputError: The time does not rise, or the arrays do not match in size.
         """
         count = len(detections.names)
         if not time > self._time or (len(detections.kinds), *detections.states.shape) != (
@@ -82,11 +99,9 @@ class Tracker:
         ):
             raise InputError("expected a rising time, and a kind and a state for each name")
         if (names := tuple(detections.names)) != self._names:
-            rows, stranger = (
-                dict(zip(self._names, self._rows, strict=True)),
-                np.full(_COLUMNS, np.inf),
-            )
-            self._rows = np.array([rows.get(name, stranger) for name in names]).reshape(
+            rows = dict(zip(self._names, self._rows, strict=True))
+            newcomer = np.full(_COLUMNS, np.inf)
+            self._rows = np.array([rows.get(name, newcomer) for name in names]).reshape(
                 -1, _COLUMNS
             )
         self._names, self._kinds = names, np.ascontiguousarray(detections.kinds, np.int64)
@@ -117,9 +132,21 @@ class Tracker:
         sensor: tuple[float, float] = (0.0, 0.0),
         cars: Floats = _NOWHERE,
     ) -> Pedestrians:
-        """Like `track` for pedestrians alone, but whoever is not listed is only not detected.
+        """Like `track` for pedestrians alone, but whoever is not listed counts as not detected.
 
-        `places` has x and y for each name, or NaN. `cars` are rows of `Cars.states`.
+        Args:
+            time: In s, later than at the last call.
+            names: Of those who are detected.
+            kinds: Their indices into `KINDS`.
+            places: Their x and y in m, or NaN.
+            sensor: Its x and y.
+            cars: The rows of `Cars.states` that block its view.
+
+        Returns:
+            Everyone who is known, with their velocities and uncertainties.
+
+        Raises:
+            InputError: The time does not rise, or the arrays do not match in size.
         """
         if np.shape(places) != (len(names), 2) or len(kinds) != len(names):
             raise InputError("expected a rising time, and a kind, an x and a y for each name")
@@ -172,10 +199,10 @@ def _filter(
             row[_MOVED] = 0.0 if is_detected else row[_MOVED] + dt
             if row[_UNSEEN] > _OVERDUE and len(occluders) > 0 and not (is_detected or is_box):
                 _keep_hidden(row, dt, sensor, occluders)
-            agility = _AGILITIES[is_box]
-            row[_PP] += dt * (2 * row[_PV] + dt * (row[_VV] + agility * dt / 3))
-            row[_PV] += dt * (row[_VV] + agility * dt / 2)
-            row[_VV] += dt * agility
+            process_noise = _PROCESS_NOISES[is_box]
+            row[_PP] += dt * (2 * row[_PV] + dt * (row[_VV] + process_noise * dt / 3))
+            row[_PV] += dt * (row[_VV] + process_noise * dt / 2)
+            row[_VV] += dt * process_noise
             if is_detected:
                 _correct(row, found[X], found[Y], variance)
                 if variance == 0 and len(exact) > 0:
@@ -222,14 +249,14 @@ def _begin(row: Floats, found: Floats, variance: float) -> None:
 
 @kernel
 def _belief_in_motion(row: Floats, dt: float, variance: float) -> float:
-    """From 0 for someone who stands, and whose velocity is only the noise's jitter, to 1.
+    """From 0 for someone whose velocity is only noise, to 1 for someone who surely moves.
 
-    Without it, they would seem to set off all the time, and the car would wait for good.
+    Without it, people who stand would seem to set off all the time, and the car would never pass.
     """
     if variance == 0:
         return 1.0
-    velocity, usual = complex(row[2], row[3]), complex(row[_USUAL_X], row[_USUAL_Y])
-    usual += (velocity - usual) * min(dt / _HABIT, 1.0)
+    velocity, usual = complex(row[VX], row[VY]), complex(row[_USUAL_X], row[_USUAL_Y])
+    usual += (velocity - usual) * min(dt / _AVERAGING_TIME, 1.0)
     row[_USUAL_X], row[_USUAL_Y] = usual.real, usual.imag
     # An average jitters less, so it counts for more. The jitter grows as the noise's fourth root.
     jitter = _JITTER**2 * variance**0.25
@@ -242,8 +269,8 @@ def _belief_in_motion(row: Floats, dt: float, variance: float) -> float:
 @kernel
 def _correct(row: Floats, x: float, y: float, variance: float) -> None:
     to_place, to_speed = row[_PP] / (row[_PP] + variance), row[_PV] / (row[_PP] + variance)
-    for axis, error in enumerate((x - row[0], y - row[1])):
+    for axis, error in enumerate((x - row[X], y - row[Y])):
         row[axis] += to_place * error
-        row[axis + 2] += to_speed * error
+        row[axis + VX] += to_speed * error
     row[_VV] -= to_speed * row[_PV]
     row[_PP], row[_PV], row[_UNSEEN] = (1 - to_place) * row[_PP], (1 - to_place) * row[_PV], 0.0

@@ -16,14 +16,14 @@ FINEST_SPACING = 0.5
 _MOST_POINTS = 96
 _REAR_AXLE = 0.3  # behind the centre, as a share of the length
 _REJOIN_DISTANCE = 8.0  # a car beside its path is taken to rejoin it within this distance
-_KINK_LENGTH = 6.0  # m by which the bends of two lanes side by side may differ
+_TURN_LENGTH = 6.0  # m by which the bends of two lanes side by side may differ
 _FURTHEST_OFF_PATH = 2.0
 _LEAST_ALIGNMENT = 0.7  # the cosine of about 45 degrees
 
 
 @kernel
 def empty_corridor(reach: float) -> tuple[Floats, float]:
-    """Room for so many metres, and the spacing of its points."""
+    """An array for a corridor of this length, and the spacing of its points."""
     spacing = max(FINEST_SPACING, reach / _MOST_POINTS)
     return np.zeros((int(reach / spacing) + 3, 6)), spacing
 
@@ -101,7 +101,10 @@ def _direction(points: Floats, index: int) -> tuple[float, float, float]:
 
 @kernel
 def add_tangents_and_swing(corridor: Floats, heading: float, length: float, spacing: float) -> None:
-    """On a bend the nose swings out and the flank cuts in, as the rear axle trails the centre."""
+    """Fills in each point's direction, and the body's off-tracking to each side.
+
+    On a bend the nose swings out and the flank cuts in, as the rear axle trails the centre.
+    """
     last = len(corridor) - 1
     for point in range(last + 1):
         _, tangent_x, tangent_y = _direction(corridor, min(point, last - 1))
@@ -187,16 +190,14 @@ def first_touch(
 
 
 @borrowing_kernel
-def kink_at(corridor: Floats, along: float, spacing: float) -> float:
+def turn_change_at(corridor: Floats, along: float, spacing: float) -> float:
     """How much the turn changes around this place, in radians. It is 0 all along a steady bend."""
-    step, last = max(round(_KINK_LENGTH / spacing), 1), len(corridor) - 2
+    step, last = max(round(_TURN_LENGTH / spacing), 1), len(corridor) - 2
     middle, most = int(min(max(along / spacing, step), last - step)), 0.0
     for point in (max(middle - step // 2, step), middle, min(middle + step // 2, last - step)):
-        before, here, after = (
-            complex(corridor[point - step, TANGENT_X], corridor[point - step, TANGENT_Y]),
-            complex(corridor[point, TANGENT_X], corridor[point, TANGENT_Y]),
-            complex(corridor[point + step, TANGENT_X], corridor[point + step, TANGENT_Y]),
-        )
+        before = complex(corridor[point - step, TANGENT_X], corridor[point - step, TANGENT_Y])
+        here = complex(corridor[point, TANGENT_X], corridor[point, TANGENT_Y])
+        after = complex(corridor[point + step, TANGENT_X], corridor[point + step, TANGENT_Y])
         most = max(most, abs(after * before - here * here))
     return most
 

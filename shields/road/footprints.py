@@ -17,8 +17,8 @@ from shields.road.corridor import (
     first_touch,
     follow_arc,
     follow_path,
-    kink_at,
     measure_near,
+    turn_change_at,
 )
 from shields.road.path_frame import project
 from shields.road.steering import STYLES, steer_along
@@ -36,42 +36,52 @@ from shields.road_users import (
     Y,
 )
 
-USER, NEAR, FAR, INNER, OUTER, ALONG_SPEED, APPROACH, SIDE, TANGENT_X, TANGENT_Y, KINK, MEETS = (
-    range(12)
-)
+(
+    USER,
+    NEAR,
+    FAR,
+    INNER,
+    OUTER,
+    ALONG_SPEED,
+    APPROACH,
+    SIDE,
+    TANGENT_X,
+    TANGENT_Y,
+    TURN_CHANGE,
+    CONFLICT_POINT,
+) = range(12)
 """The columns of a footprint.
 
 NEAR and FAR are its ends along the corridor, from our centre. INNER and OUTER are its edges, from
 the centre line towards its own SIDE (1 is left), so INNER is negative once it has crossed the line.
 APPROACH is its speed towards the line. The tangent is the corridor's direction there.
-KINK is by how many radians it turns more just after that place than just before, or less. MEETS is
-where the corridor first touches the strip that a crossing vehicle sweeps, or else −∞.
+TURN_CHANGE is by how many radians the path turns more just after that place than just before, or
+less. CONFLICT_POINT is where the corridor first touches the strip that a crossing vehicle sweeps,
+or else −∞.
 """
 
 _COLUMNS = 12
 _OUTLINE_STEP = 2.0  # m between the points of a box's outline
-_CROSSING = (
-    0.35  # the sine of the least angle at which a vehicle crosses, and does not follow, the path
-)
+CROSSING_SINE = 0.35
+"""Of the least angle at which a vehicle crosses the path, rather than follows it."""
 _FURTHEST_CROSSING, _CLOSE = 200.0, 5.0  # m
 
 
-def footprints(
+def measure_footprints(
     observation: Observation, users: RoadUsers, body: CarBody, reach: float, path_error: float = 0.0
 ) -> Floats:
     """One row for each corridor and each time that it passes someone, as they were seen.
 
     A driver who may leave the path has a corridor for each style of steering along it.
     """
-    seen = observation
     return _footprints(
         users.kinds,
         np.ascontiguousarray(users.states, np.float64),
-        NO_PATH if seen.path is None else np.ascontiguousarray(seen.path, np.float64),
-        (float(seen.x), float(seen.y), float(seen.heading)),
-        float(seen.speed),
-        float(seen.curvature),
-        bool(seen.may_leave_path),
+        NO_PATH if observation.path is None else np.ascontiguousarray(observation.path, np.float64),
+        (float(observation.x), float(observation.y), float(observation.heading)),
+        float(observation.speed),
+        float(observation.curvature),
+        bool(observation.may_leave_path),
         (float(body.length), body.width / 2 + path_error),
         float(reach),
     )
@@ -120,15 +130,21 @@ def _along(
     for index in range(len(passes)):
         user, along = int(passes[index, path_frame.PERSON]), passes[index, path_frame.ALONG]
         row = rows[index]
-        row[USER], row[MEETS] = user, -math.inf
+        row[USER], row[CONFLICT_POINT] = user, -math.inf
         _measure(row, corridor, along, states[user], 0.0, kinds[user] >= CYCLIST, heading, spacing)
-        is_in_our_lane[user] |= row[INNER] < 0 and abs(row[APPROACH]) < _CROSSING * row[ALONG_SPEED]
+        is_in_our_lane[user] |= (
+            row[INNER] < 0 and abs(row[APPROACH]) < CROSSING_SINE * row[ALONG_SPEED]
+        )
     for index in range(len(passes)):
         row, user = rows[index], int(rows[index, USER])
         state = states[user]
         velocity = complex(state[VX], state[VY])
         has_left = row[APPROACH] < 0 and row[INNER] > size[1] + state[UNCERTAINTY]
-        if kinds[user] < CYCLIST or has_left or not abs(row[APPROACH]) > _CROSSING * abs(velocity):
+        if (
+            kinds[user] < CYCLIST
+            or has_left
+            or not abs(row[APPROACH]) > CROSSING_SINE * abs(velocity)
+        ):
             continue
         if is_in_our_lane[user] and row[INNER] > 0:  # they follow it, and take no short cut
             row[APPROACH] = 0.0
@@ -136,13 +152,13 @@ def _along(
             _measure_at_crossing(
                 row, corridor, passes[index, path_frame.ALONG], state, heading, spacing
             )
-        if abs(row[APPROACH]) > _CROSSING * abs(velocity):
+        if abs(row[APPROACH]) > CROSSING_SINE * abs(velocity):
             course = velocity / abs(velocity)
             behind, beside = half_extents(
                 cmath.rect(1.0, state[HEADING]) / course, state[LENGTH], state[WIDTH]
             )
             tail = complex(state[X], state[Y]) - (behind + state[UNCERTAINTY]) * course
-            row[MEETS] = first_touch(
+            row[CONFLICT_POINT] = first_touch(
                 corridor, spacing, tail, course, (size[1], beside + state[UNCERTAINTY])
             )
     return rows
@@ -165,12 +181,10 @@ def _measure(
     along, left, swing, tangent = measure_near(corridor, along, centre, heading, spacing)
     side, relative = 1.0 if left >= 0 else -1.0, velocity * tangent.conjugate()
     radius = 0.0 if is_box else PEDESTRIAN_RADIUS
-    near, far, inner, outer = (
-        along - radius,
-        along + radius,
-        abs(left) - swing - radius,
-        abs(left) + swing + radius,
-    )
+    near = along - radius
+    far = along + radius
+    inner = abs(left) - swing - radius
+    outer = abs(left) + swing + radius
     if is_box and abs(left) >= state[LENGTH] / 2 + _CLOSE:
         facing = cmath.rect(1.0, state[HEADING]) * tangent.conjugate()
         reach, spread = half_extents(facing, state[LENGTH], state[WIDTH])
@@ -193,7 +207,7 @@ def _measure(
     row[ALONG_SPEED], row[APPROACH], row[SIDE] = relative.real, -side * relative.imag, side
     row[TANGENT_X], row[TANGENT_Y] = tangent.real, tangent.imag
     is_drifting = is_box and 0 < row[APPROACH] <= abs(relative.real)
-    row[KINK] = kink_at(corridor, along, spacing) if is_drifting else 0.0
+    row[TURN_CHANGE] = turn_change_at(corridor, along, spacing) if is_drifting else 0.0
     row[NEAR], row[FAR] = near - time * row[ALONG_SPEED], far - time * row[ALONG_SPEED]
     row[INNER], row[OUTER] = inner + time * row[APPROACH], outer + time * row[APPROACH]
 
@@ -202,7 +216,10 @@ def _measure(
 def _measure_at_crossing(
     row: Floats, corridor: Floats, along: float, state: Floats, heading: float, spacing: float
 ) -> None:
-    """On a bend, a vehicle meets the path elsewhere than where it is nearest now, or not at all."""
+    """Measures a crossing vehicle where its course meets the path, if it does.
+
+    On a bend, that is not where it is nearest now.
+    """
     trial, time, speed = row.copy(), 0.0, math.hypot(state[VX], state[VY])
     for _ in range(6):
         to_go = trial[INNER] - time * trial[APPROACH]

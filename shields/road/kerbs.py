@@ -10,20 +10,22 @@ from shields.road.footprints import SIDE, USER
 _UNKNOWN = np.empty(0)
 
 
-def kerb_distances(observation: Observation, prints: Floats, states: Floats) -> Floats:
+def kerb_distances(observation: Observation, footprints: Floats, states: Floats) -> Floats:
     """For each footprint, on its own side. Empty if the road is not known."""
     road, path = observation.road, observation.path
     if road is None or path is None or not len(path):
         return _UNKNOWN
     left, right = (np.array(side, np.float64, ndmin=1) for side in (road.left, road.right))
-    return _beside(prints, states, np.ascontiguousarray(path, np.float64), left, right)
+    return _beside(footprints, states, np.ascontiguousarray(path, np.float64), left, right)
 
 
 @kernel
-def _beside(prints: Floats, states: Floats, path: Floats, left: Floats, right: Floats) -> Floats:
-    distances = np.empty(len(prints))
-    for row in range(len(prints)):
-        kerb, user = left if prints[row, SIDE] > 0 else right, int(prints[row, USER])
+def _beside(
+    footprints: Floats, states: Floats, path: Floats, left: Floats, right: Floats
+) -> Floats:
+    distances = np.empty(len(footprints))
+    for row in range(len(footprints)):
+        kerb, user = left if footprints[row, SIDE] > 0 else right, int(footprints[row, USER])
         x, y = states[user, 0], states[user, 1]
         nearest, least = 0, np.inf
         for point in range(len(kerb)):

@@ -1,4 +1,4 @@
-"""Measures the car and everyone else along the path and to its left, behind the car as well."""
+"""The Frenet frame: distances along the path and to its left, behind the car as well."""
 
 import cmath
 import math
@@ -8,6 +8,7 @@ import numpy as np
 
 from shields.arrays import Floats, Ints, Vectors
 from shields.kernels import borrowing_kernel, kernel
+from shields.road.boxes import half_extents
 from shields.road_users import (
     CYCLIST,
     HEADING,
@@ -37,17 +38,20 @@ class Frame(NamedTuple):
 
     points: Vectors
     tangents: Vectors
-    bends: Floats
+    curvatures: Floats
     left_kerbs: Floats
     right_kerbs: Floats
     """Infinite where there is none, and beyond the path's end."""
 
 
 @kernel
-def lay_frame(
+def frenet_frame(
     path: Floats, left: Floats, right: Floats, place: complex, heading: float, speed: float
 ) -> tuple[bool, Frame]:
-    """False if the car is not going along the path. Behind the car, its bend is taken to go on."""
+    """Whether the car is going along the path, and the frame around it.
+
+    Behind the car, the path is continued with its present curvature.
+    """
     corners = path[:, 0] + 1j * path[:, 1]
     lengths = np.concatenate((np.zeros(1), np.cumsum(np.abs(np.diff(corners)))))
     start = _foot(corners, lengths, place, heading)
@@ -67,38 +71,30 @@ def lay_frame(
         point = _point(corners, lengths, middle)
         before = point - _point(corners, lengths, middle - chord)
         after = _point(corners, lengths, middle + chord) - point
-        frame.bends[row] = bend = cmath.phase(after * before.conjugate()) / chord
-        course = cmath.phase(after + before) - bend * (middle - station)
-        frame.points[row], frame.tangents[row] = (
-            _point(corners, lengths, station),
-            cmath.rect(1.0, course),
-        )
+        frame.curvatures[row] = curvature = cmath.phase(after * before.conjugate()) / chord
+        course = cmath.phase(after + before) - curvature * (middle - station)
+        frame.points[row] = _point(corners, lengths, station)
+        frame.tangents[row] = cmath.rect(1.0, course)
         if station <= lengths[-1]:
             last = min(np.searchsorted(lengths, station), len(lengths) - 1)
-            frame.left_kerbs[row], frame.right_kerbs[row] = (
-                _lesser(left, last),
-                _lesser(right, last),
-            )
+            frame.left_kerbs[row] = _lesser(left, last)
+            frame.right_kerbs[row] = _lesser(right, last)
     for row in range(HERE - 1, -1, -1):
-        step, bend = STATIONS[row] - STATIONS[row + 1], frame.bends[HERE]
-        turn = bend * step * (abs(bend * STATIONS[row]) < math.pi / 2)
+        step, curvature = STATIONS[row] - STATIONS[row + 1], frame.curvatures[HERE]
+        turn = curvature * step * (abs(curvature * STATIONS[row]) < math.pi / 2)
         frame.points[row] = frame.points[row + 1] + frame.tangents[row + 1] * cmath.rect(
             step, turn / 2
         )
-        frame.tangents[row], frame.bends[row] = (
-            frame.tangents[row + 1] * cmath.rect(1.0, turn),
-            turn / step,
-        )
-        frame.left_kerbs[row], frame.right_kerbs[row] = (
-            frame.left_kerbs[HERE],
-            frame.right_kerbs[HERE],
-        )
+        frame.tangents[row] = frame.tangents[row + 1] * cmath.rect(1.0, turn)
+        frame.curvatures[row] = turn / step
+        frame.left_kerbs[row] = frame.left_kerbs[HERE]
+        frame.right_kerbs[row] = frame.right_kerbs[HERE]
     return True, frame
 
 
 @borrowing_kernel
 def _lesser(kerb: Floats, last: int) -> float:
-    """Of the two at a leg's ends. One distance stands for the whole path."""
+    """The nearer kerb at the two ends of a segment. One distance stands for the whole path."""
     return float(min(kerb[min(last, len(kerb) - 1)], kerb[min(max(last - 1, 0), len(kerb) - 1)]))
 
 
@@ -122,7 +118,7 @@ def _foot(corners: Vectors, lengths: Floats, place: complex, heading: float) -> 
 
 @borrowing_kernel
 def _point(corners: Vectors, lengths: Floats, station: float) -> complex:
-    """It runs straight on beyond both ends."""
+    """The polyline's point at this station. It runs straight on beyond both ends."""
     after = min(max(int(np.searchsorted(lengths, station)), 1), len(lengths) - 1)
     before = after - 1
     while before > 0 and lengths[after] - lengths[before] < 1e-9:
@@ -145,13 +141,13 @@ def locate(frame: Frame, place: complex) -> tuple[float, float, complex]:
 
 @borrowing_kernel
 def _beside(frame: Frame, row: int, place: complex) -> tuple[float, float, complex]:
-    """On the circle that touches the path at this row."""
+    """As `locate`, measured on the circle that touches the path at this row."""
     offset = (place - frame.points[row]) * frame.tangents[row].conjugate()
-    bend = frame.bends[row]
-    if abs(bend) < 1e-6:
+    curvature = frame.curvatures[row]
+    if abs(curvature) < 1e-6:
         return STATIONS[row] + offset.real, offset.imag, frame.tangents[row]
-    ray = complex(1 - bend * offset.imag, bend * offset.real)
-    along, left = STATIONS[row] + cmath.phase(ray) / bend, (1 - abs(ray)) / bend
+    ray = complex(1 - curvature * offset.imag, curvature * offset.real)
+    along, left = STATIONS[row] + cmath.phase(ray) / curvature, (1 - abs(ray)) / curvature
     return along, left, frame.tangents[row] * ray / max(abs(ray), 1e-9)
 
 
@@ -166,17 +162,14 @@ def places_of(frame: Frame, kinds: Ints, states: Floats, accelerations: Vectors)
         ends = sides = PEDESTRIAN_RADIUS
         if kinds[user] >= CYCLIST:
             facing = cmath.rect(1.0, state[HEADING]) * tangent.conjugate()
-            ends = (abs(facing.real) * state[LENGTH] + abs(facing.imag) * state[WIDTH]) / 2
-            sides = (abs(facing.imag) * state[LENGTH] + abs(facing.real) * state[WIDTH]) / 2
-            sides += abs(frame.bends[row_at(along)]) * ends**2 / 2
+            ends, sides = half_extents(facing, state[LENGTH], state[WIDTH])
+            sides += abs(frame.curvatures[row_at(along)]) * ends**2 / 2
         ends, sides = ends + state[UNCERTAINTY], sides + state[UNCERTAINTY]
         velocity = complex(state[VX], state[VY]) * tangent.conjugate()
-        row[NEAR], row[FAR], row[RIGHT], row[LEFT] = (
-            along - ends,
-            along + ends,
-            left - sides,
-            left + sides,
-        )
+        row[NEAR] = along - ends
+        row[FAR] = along + ends
+        row[RIGHT] = left - sides
+        row[LEFT] = left + sides
         row[ALONG_SPEED], row[LEFT_SPEED], row[KIND] = velocity.real, velocity.imag, kinds[user]
         row[ALONG_ACCELERATION] = (accelerations[user] * tangent.conjugate()).real
     return rows

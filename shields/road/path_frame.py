@@ -22,52 +22,58 @@ from shields.road.corridor import (
     measure_from,
 )
 
-# The columns of a sighting. ACROSS is never negative, and ACROSS_SPEED is positive outwards.
+# The columns of a projection. ACROSS is never negative, and ACROSS_SPEED is positive outwards.
 PERSON, ALONG, ACROSS, ALONG_SPEED, ACROSS_SPEED = range(5)
 
-_MOST_SIGHTINGS_EACH = 4
+_MOST_PASSES = 4
 
 
-def sight(
+def project_pedestrians(
     observation: Observation, body: CarBody, reach: float, *, carry_forward: bool = True
 ) -> tuple[Floats, str]:
-    """One row for each place where the path passes closest to someone, and any cause for doubt.
+    """A row for each place where the path passes closest to someone, and any fault of the input.
 
     The path is followed for `reach` metres and runs straight on from there. Someone inside a
     hairpin is passed twice, and so has two rows.
     """
-    seen = observation
-    sightings, bad_person, path_is_finite = _sight(
-        np.ascontiguousarray(seen.pedestrians.states, np.float64),
-        NO_PATH if seen.path is None else np.ascontiguousarray(seen.path, np.float64),
-        float(seen.x),
-        float(seen.y),
-        float(seen.heading),
-        float(seen.curvature),
-        float(seen.age) if carry_forward else 0.0,
+    projections, bad_person, path_is_finite = _project_pedestrians(
+        np.ascontiguousarray(observation.pedestrians.states, np.float64),
+        NO_PATH if observation.path is None else np.ascontiguousarray(observation.path, np.float64),
+        float(observation.x),
+        float(observation.y),
+        float(observation.heading),
+        float(observation.curvature),
+        float(observation.age) if carry_forward else 0.0,
         float(body.length),
         float(reach),
     )
     if bad_person >= 0:
-        return sightings, f"the state of {seen.pedestrians.names[bad_person]} is not finite"
-    if seen.may_leave_path and seen.path is not None:
-        sightings = np.vstack(
+        return (
+            projections,
+            f"the state of {observation.pedestrians.names[bad_person]} is not finite",
+        )
+    if observation.may_leave_path and observation.path is not None:
+        projections = np.vstack(
             [
-                sightings,
-                sight(replace(seen, path=None), body, reach, carry_forward=carry_forward)[0],
+                projections,
+                project_pedestrians(
+                    replace(observation, path=None), body, reach, carry_forward=carry_forward
+                )[0],
             ]
         )
-    return sightings, "" if path_is_finite else "the path is not finite"
+    return projections, "" if path_is_finite else "the path is not finite"
 
 
 def centre_line(observation: Observation, behind: float, ahead: float) -> Floats:
     """Rows of distance, x, y and tangent along the path of the car's centre, which is at 0."""
-    seen, spacing = observation, FINEST_SPACING
-    pose = float(seen.x), float(seen.y), float(seen.heading)
-    path = NO_PATH if seen.path is None else np.ascontiguousarray(seen.path, np.float64)
+    spacing = FINEST_SPACING
+    pose = float(observation.x), float(observation.y), float(observation.heading)
+    path = (
+        NO_PATH if observation.path is None else np.ascontiguousarray(observation.path, np.float64)
+    )
     corridor = np.zeros((int(ahead / spacing) + 2, 6))
     if not follow_path(corridor, path, *pose, spacing):
-        follow_arc(corridor, *pose, float(seen.curvature), spacing)
+        follow_arc(corridor, *pose, float(observation.curvature), spacing)
     back = np.arange(-math.ceil(behind / spacing), 0)[:, None] * spacing
     points = np.vstack([pose[:2] + back * (math.cos(pose[2]), math.sin(pose[2])), corridor[:, :2]])
     tangents = np.gradient(points, axis=0)
@@ -76,7 +82,7 @@ def centre_line(observation: Observation, behind: float, ahead: float) -> Floats
 
 
 @kernel
-def _sight(
+def _project_pedestrians(
     states: Floats,
     path: Floats,
     x: float,
@@ -103,7 +109,7 @@ def _sight(
 
 @kernel
 def project(corridor: Floats, states: Floats, age: float, heading: float, spacing: float) -> Floats:
-    sightings = np.empty((_MOST_SIGHTINGS_EACH * len(states), 5))
+    projections = np.empty((_MOST_PASSES * len(states), 5))
     count, points = 0, len(corridor)
     # A person is ahead of a point when the dot product with its tangent exceeds the point's own.
     tangents_x, tangents_y = corridor[:, TANGENT_X].copy(), corridor[:, TANGENT_Y].copy()
@@ -123,18 +129,18 @@ def project(corridor: Floats, states: Floats, age: float, heading: float, spacin
             index_sum += passed * index
         # Nearly everyone is passed once, and then the branch-free loop has found where.
         index = index_sum if passes == 1 else 0
-        for _ in range(min(passes, _MOST_SIGHTINGS_EACH)):
+        for _ in range(min(passes, _MOST_PASSES)):
             while not (ahead[index] and not ahead[index + 1]):
                 index += 1
             along, left, swing, tangent = measure_from(
                 corridor, index, complex(x, y), heading, spacing
             )
             velocity = complex(speed_x, speed_y) * tangent.conjugate()
-            sightings[count, PERSON] = person
-            sightings[count, ALONG] = along
-            sightings[count, ACROSS] = max(abs(left) - swing, 0.0)
-            sightings[count, ALONG_SPEED] = velocity.real
-            sightings[count, ACROSS_SPEED] = velocity.imag if left >= 0 else -velocity.imag
+            projections[count, PERSON] = person
+            projections[count, ALONG] = along
+            projections[count, ACROSS] = max(abs(left) - swing, 0.0)
+            projections[count, ALONG_SPEED] = velocity.real
+            projections[count, ACROSS_SPEED] = velocity.imag if left >= 0 else -velocity.imag
             count += 1
             index += 1
-    return sightings[:count]
+    return projections[:count]

@@ -28,8 +28,7 @@ def steering_misfit(
     path: Floats, pose: tuple[float, float, float], speed: float, curvature: float
 ) -> float:
     """How far the steering is from that of any style along this path; infinite off the path."""
-    furthest = STYLES[-1][0] + STYLES[-1][1] * speed
-    plan = np.zeros((int(furthest / FINEST_SPACING) + 3, 2))
+    plan = np.zeros((int(_furthest_aim(speed) / FINEST_SPACING) + 3, 2))
     if not follow_path(plan, path, pose[0], pose[1], pose[2], FINEST_SPACING, True):
         return math.inf
     return _misfit(plan, pose, speed, curvature, FINEST_SPACING)
@@ -53,7 +52,7 @@ def steer_along(
     # A driver who is cutting a corner does not swing back out to the plan in the middle of it, but
     # rejoins it by the furthest point that a driver aims at.
     beside = (place - _point(plan, 0)) * (style == 0)
-    rejoining = STYLES[-1][0] + STYLES[-1][1] * speed
+    rejoining = _furthest_aim(speed)
     follows = -math.expm1(-spacing / (_STEERING_TIME * speed + 1e-9))
     for point in range(len(corridor)):
         corridor[point, X], corridor[point, Y] = place.real, place.imag
@@ -70,6 +69,11 @@ def steer_along(
         slip = math.atan(_REAR_AXLE * curvature)
         place += cmath.rect(spacing, heading + slip + curvature * spacing / 2)
         heading += curvature * spacing
+
+
+@kernel
+def _furthest_aim(speed: float) -> float:
+    return STYLES[-1][0] + STYLES[-1][1] * speed
 
 
 @kernel

@@ -61,7 +61,7 @@ def cache_entries() -> list[Entry]:
 
 
 def _trim() -> None:
-    """What this process has asked for stays, even above the limit."""
+    """Deletes the least recently used files above the limit, except those in use here."""
     entries = cache_entries()
     excess = sum(entry.size for entry in entries) - cache_limit()
     for entry in entries:

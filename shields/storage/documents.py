@@ -58,6 +58,10 @@ def write_toml(path: StrPath, document: Mapping[str, Any]) -> None:
     write_text(path, numbers.sub(lambda found: f"[{' '.join(found[1].split())[:-1]}]", text))
 
 
+def write_json(path: StrPath, document: object) -> None:
+    write_text(path, json.dumps(document, indent=2) + "\n")
+
+
 def parse_versioned_json(text: str, source: StrPath, kind: str, version: int) -> dict[str, Any]:
     """The keys of a JSON document that says it is a `kind` of this `version`, less those two."""
     try:

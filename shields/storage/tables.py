@@ -122,7 +122,9 @@ def read_table(
             if line <= header_line or row == header or is_remark or is_units:
                 continue
             if len(row) < needed or any(row[len(header) :]):
-                hint = "; decimal commas need quotes, or ; between cells" * (separator == ",")
+                hint = (
+                    "; decimal commas need quotes, or ; between cells" if separator == "," else ""
+                )
                 raise InputError(
                     f"{path}: line {line} has {len(row)} cells, but the header has {len(header)}"
                     + hint * (len(row) > len(header))
@@ -137,10 +139,8 @@ def read_table(
     if not lines:
         raise InputError(f"{path}: has a header but no rows")
     units = {name: unit[1] for name, at in places.items() if (unit := _UNIT.search(header[at]))}
-    cells, others = (
-        {name: kept[at] for name, at in places.items()},
-        [(header[at], kept[at]) for at in rest],
-    )
+    cells = {name: kept[at] for name, at in places.items()}
+    others = [(header[at], kept[at]) for at in rest]
     has_header = header not in (headless or {}).values()
     return Table(path, cells, lines, has_header, units, separator, others, is_guess)
 
@@ -163,7 +163,7 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _lines(text: str) -> Iterator[str]:
-    """`io.StringIO` would copy the text, at four bytes a character."""
+    """The lines of the text. `io.StringIO` would copy it, at four bytes a character."""
     return (found[0] for found in re.finditer(r"[^\n]*\n|[^\n]+", text))
 
 
@@ -180,7 +180,7 @@ def plain_heading(heading: str) -> str:
 def _places(
     header: Sequence[str], columns: Mapping[str, Sequence[str]], path: StrPath | None = None
 ) -> dict[str, int]:
-    """Given the path, a heading that stands twice is an error."""
+    """The index of each column in the header. With a `path`, a repeated heading is an error."""
     headings, places = [plain_heading(cell) for cell in header], {}
     for name, others in columns.items():
         wanted = others if isinstance(others, Only) else (name, *others)

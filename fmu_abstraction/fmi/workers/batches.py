@@ -20,7 +20,7 @@ _FEWEST_BATCHES = 32
 
 
 class Batches:
-    """Each batch has a fresh process, and the batches do not depend on the number of workers.
+    """Runs an experiment in batches, each in a fresh process, whatever the number of workers.
 
     So the results are the same for any number, and what an FMU leaks is soon given back.
     """

@@ -15,7 +15,7 @@ _NOT_FROM_HERE = "import sys; sys.path[:] = filter(None, sys.path); "
 def spawn(
     program: str, *arguments: str, folder: StrPath | None = None, log: IO[bytes] | None = None
 ) -> subprocess.Popen[bytes]:
-    """It has a session of its own, so that Ctrl-C reaches only its parent."""
+    """Starts the program in a session of its own, so that Ctrl-C reaches only its parent."""
     paths = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
     return subprocess.Popen(
         [sys.executable, "-c", _NOT_FROM_HERE + program, *arguments],

@@ -63,11 +63,9 @@ class LaneLine(Line):
 def lane_line(network: Network, first: Stretch, route: tuple[Leg, ...]) -> LaneLine:
     """Along the route while it lasts, and then as straight on as each junction allows."""
     here = (first.road.id, first.direction)
-    ahead, stretches, length = (
-        list(route[route.index(here) + 1 :] if here in route else ()),
-        [first],
-        0.0,
-    )
+    ahead = list(route[route.index(here) + 1 :] if here in route else ())
+    stretches = [first]
+    length = 0.0
     while length < _PLANNED and len(stretches) < _MOST_STRETCHES:
         if (following := _following(network, stretches[-1], ahead)) is None:
             return LaneLine(stretches, is_dead_end=True)
@@ -121,7 +119,7 @@ def _entered(last: Stretch, linked: Stretch) -> Stretch | None:
 
 
 def _sampled(stretch: Stretch) -> tuple[Vectors, Floats]:
-    """Its points; and at each, `s`, how far the left and the right kerb are, and the height."""
+    """A stretch's points; and at each, `s`, the distances to both kerbs, and the height."""
     road, section = stretch.road, stretch.road.sections[stretch.section]
     s = spaced(section.start, section.end)[:: stretch.direction]
     edges = road.edges(section, s)

@@ -94,7 +94,7 @@ class Network:
         return None
 
     def locate(self, point: complex, heading: float, near: Spot | None = None) -> Spot | None:
-        """On the road of `near` while it lasts. Where roads overlap, the heading decides."""
+        """The road that a point is on: that of `near` while it lasts, and else by the heading."""
         if near and (spot := _on(near.road, point, near.s)):
             return spot
         if not self.roads:

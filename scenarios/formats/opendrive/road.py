@@ -33,7 +33,7 @@ class Cubics:
         rows = [
             [origin + each.number(start, 0), *(each.number(c, 0) for c in "abcd")] for each in nodes
         ]
-        rows = [[-1e9, 0.0, 0.0, 0.0, 0.0]] * (begins_at_zero or not rows) + rows
+        rows = ([[-1e9, 0.0, 0.0, 0.0, 0.0]] if begins_at_zero or not rows else []) + rows
         self._rows = np.array(sorted(rows, key=lambda row: row[0]))
 
     def __call__(self, s: Floats) -> Floats:
@@ -129,7 +129,7 @@ class Road:
         return float(centre_of(edges, lane)[0]) if lane in edges else None
 
     def nearest_lane(self, s: float, t: float, *, is_driving: bool) -> tuple[int, float]:
-        """And how far outside it the place is. `is_driving` prefers those of the carriageway."""
+        """The nearest lane, and how far outside it the place is. `is_driving` prefers the road."""
         section = self.sections[self.section_at(s)]
         edges, gaps = self.edges(section, np.array([s])), {}
         for number in section.lanes:
@@ -209,10 +209,8 @@ def _piece(geometry: Node) -> tuple[Floats, Vectors, Floats]:
 
 def _cubic_curve(shape: Node, length: float) -> tuple[Floats, Vectors, Floats]:
     if shape.tag == "poly3":
-        terms, end = (
-            np.array([0, 1, 0, 0]) + 1j * np.array([shape.number(c) for c in "abcd"]),
-            length,
-        )
+        terms = np.array([0, 1, 0, 0]) + 1j * np.array([shape.number(c) for c in "abcd"])
+        end = length
     else:
         terms = np.array([complex(shape.number(f"{c}U"), shape.number(f"{c}V")) for c in "abcd"])
         end = (

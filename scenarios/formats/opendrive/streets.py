@@ -36,10 +36,8 @@ def _pieces(road: Road) -> list[tuple[complex, list[Street]]]:
             for number, lane in section.lanes.items():
                 t, is_pavement = centre_of(edges, number), lane.kind in ("sidewalk", "walking")
                 if is_pavement or lane.kind not in BEHIND_KERB:
-                    points, width = (
-                        road.line.sample(s, t)[0],
-                        2 * float(np.abs(edges[number] - t).mean()),
-                    )
+                    points = road.line.sample(s, t)[0]
+                    width = 2 * float(np.abs(edges[number] - t).mean())
                     line = np.column_stack([points.real, points.imag])
                     if is_pavement:
                         streets.append(Street("pavement", width, line))

@@ -41,7 +41,7 @@ def xosc_files(folder: Path, pattern: str = "*") -> list[Path]:
 
 
 class Document:
-    """`root` is a tree of its own, in which nothing has been read yet."""
+    """A scenario with its parameters and catalog references resolved, as the fresh tree `root`."""
 
     def __init__(self, path: Path, given: Mapping[str, str]) -> None:
         self._source, self._count, self._references = read_openscenario(path), 0, 0

@@ -46,7 +46,7 @@ def holds(value: str, node: Node, other: str) -> bool:
 
 
 class Declarations:
-    """Those that an element makes for all that is in it."""
+    """The parameters that an element declares for everything in it."""
 
     def __init__(self, owner: Node) -> None:
         self._owner, nodes = owner, owner.all("ParameterDeclarations", "ParameterDeclaration")

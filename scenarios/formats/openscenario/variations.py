@@ -45,7 +45,7 @@ class StoryboardCase(Case):
 
 
 class Variation:
-    """A scenario file is one with no distributions. The `fixed` values replace any others."""
+    """The cases of one variation file or scenario file. The `fixed` values replace any others."""
 
     def __init__(self, root: Node, test: str, fixed: Mapping[str, str]) -> None:
         spread = root.find("ParameterValueDistribution")
@@ -114,7 +114,7 @@ class Variation:
 
 
 class StoryboardCases:
-    """In a folder, a scenario runs by itself only if no variation file there varies it."""
+    """All cases of a file or a folder. A scenario that a variation file varies is not run alone."""
 
     def __init__(self, path: Path, parameters: Mapping[str, str], ego: str | None) -> None:
         self._ego, found = ego, list(_variations(path.absolute(), parameters))

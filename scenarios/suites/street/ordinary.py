@@ -41,10 +41,8 @@ def cycle_lane(random: Random) -> Stage:
     stage = Stage(random, fastest=80)
     stage.right_kerb = 3.5
     for meeting in random.uniform(2, 3) + np.arange(4) * 2.5:
-        pace, wobble = (
-            random.uniform(3, 6.5),
-            0.1 * np.sin(math.tau * stage.times / random.uniform(3, 5)),
-        )
+        pace = random.uniform(3, 6.5)
+        wobble = 0.1 * np.sin(math.tau * stage.times / random.uniform(3, 5))
         stage.add(
             "cyclist",
             stage.speed * meeting + pace * (stage.times - meeting),
@@ -87,11 +85,9 @@ def being_overtaken(random: Random) -> Stage:
 
 
 def person_waits_at_the_kerb(random: Random) -> Stage:
-    stage, pace, rate = (
-        Stage(random, fastest=60),
-        random.uniform(0.9, 1.6),
-        random.uniform(1.0, 2.5),
-    )
+    stage = Stage(random, fastest=60)
+    pace = random.uniform(0.9, 1.6)
+    rate = random.uniform(1.0, 2.5)
     arrival = random.uniform(3.5, 5.5)
     sets_off = arrival - random.uniform(3.5, 6)
     walked = stage.travel(

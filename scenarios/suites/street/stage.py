@@ -56,10 +56,8 @@ class Stage:
         """The distance covered by each of `times`. A change is a time, a rate and a speed."""
         speeds = np.full(len(self.times), float(speed))
         for time, rate, new in changes:
-            before, gained = (
-                np.interp(time, self.times, speeds),
-                rate * np.maximum(self.times - time, 0),
-            )
+            before = np.interp(time, self.times, speeds)
+            gained = rate * np.maximum(self.times - time, 0)
             speeds = np.where(
                 self.times < time, speeds, before + np.clip(new - before, -gained, gained)
             )
@@ -85,7 +83,7 @@ class Stage:
         return Scenario.model_validate(
             {
                 "name": f"{title} at {3.6 * self.speed:.0f} km/h"
-                + ", on a bend" * bool(self._curvature and not self.ego),
+                + (", on a bend" if self._curvature and not self.ego else ""),
                 "duration": float(self.times[-1]),
                 "ego": {
                     "route": np.column_stack([route.real, route.imag]).round(4).tolist(),

@@ -21,7 +21,7 @@ _NOTHING = Action(lambda actor: None)
 
 
 def read_action(stage: Stage, node: Node) -> tuple[Action, Node]:
-    """With the element that says which kind it is."""
+    """The action, and the element that says which kind it is."""
     while node.tag in _GROUPS and len(node.children) == 1:
         node = node.only()
     if node.tag not in _KINDS:
@@ -40,7 +40,7 @@ def _add_or_delete(stage: Stage, node: Node) -> Action:
         place = read_position(stage, kind.child("Position"))
         return Action(lambda actor: entity.put(place()), (SPEED, STEERING))
     if kind.tag != "DeleteEntityAction" or entity is stage.ego:
-        raise kind.unsupported("for our car" * (entity is stage.ego))
+        raise kind.unsupported("for our car" if entity is stage.ego else "")
     return Action(lambda actor: setattr(entity, "is_present", False), (SPEED, STEERING))
 
 
@@ -61,7 +61,7 @@ def _set_or_modify(stage: Stage, node: Node) -> Action:
 
 
 def _controller(stage: Stage, node: Node) -> Action:
-    """Our car always has its driver and its safety layer. Others can have no mind of their own."""
+    """Our car keeps its driver and its layer. Others may only have controllers that obey."""
     node.ignore()
     if override := next((each for each in node.walk() if each.flag("active", False)), None):
         raise override.unsupported("that is active")
@@ -101,7 +101,7 @@ def _visibility(stage: Stage, node: Node) -> Action:
 
 
 def _for_show(stage: Stage, node: Node) -> Action:
-    """Lights and animations; and signals, which nobody here obeys."""
+    """Ignores lights, animations and traffic signals, which change nobody's motion here."""
     node.ignore()
     return _NOTHING
 

@@ -79,9 +79,7 @@ class Measure:
         else:
             way, line = own.gear, own.line
             station, left = line.project(target.point, about=own.station)
-            offset, stations = (
-                way * complex(station - own.station, left - own.offset),
-                (own.station, station),
-            )
+            offset = way * complex(station - own.station, left - own.offset)
+            stations = (own.station, station)
         turn = math.pi * (way < 0)
         return offset, (line.at(stations[0])[1] + turn, line.at(stations[1])[1] + turn)

@@ -16,7 +16,7 @@ TRANSITIONS = START, END, STOP, SKIP = (
 
 
 class Element:
-    """It runs from its start trigger until all its children are complete."""
+    """A part of a storyboard. It runs from its start trigger until its children are complete."""
 
     def __init__(self, stage: Stage, children: Sequence["Element"] = ()) -> None:
         self._stage, self.children = stage, children
@@ -69,7 +69,7 @@ class Element:
         self.state, self.transitions[transition] = state, self._stage.time
 
 
-class Performance:
+class RunningAction:
     """One action as one actor carries it out."""
 
     def __init__(self, action: Action, actor: Entity) -> None:
@@ -91,39 +91,39 @@ class Performance:
         self._steps = None
 
 
-class Performances:
-    """All that are under way."""
+class RunningActions:
+    """All actions that are under way. A new one stops any other that controls the same."""
 
     def __init__(self) -> None:
-        self._running: list[Performance] = []
+        self._running: list[RunningAction] = []
 
-    def start(self, action: Action, actor: Entity) -> Performance:
+    def start(self, action: Action, actor: Entity) -> RunningAction:
         for other in self._running:
             if other.actor is actor and set(other.controls) & set(action.controls):
                 other.stop()
-        self._running.append(performance := Performance(action, actor))
-        return performance
+        self._running.append(running := RunningAction(action, actor))
+        return running
 
     def step(self) -> None:
         self._running = [each for each in self._running if not each.is_over]
-        for performance in self._running:
-            performance.step()
+        for running in self._running:
+            running.step()
 
 
 class ActionElement(Element):
-    def __init__(self, stage: Stage, perform: Callable[[], list[Performance]]) -> None:
+    def __init__(self, stage: Stage, perform: Callable[[], list[RunningAction]]) -> None:
         super().__init__(stage)
-        self._perform, self._performances = perform, list[Performance]()
+        self._perform, self._actions = perform, list[RunningAction]()
 
     def stop(self) -> None:
-        for each in self._performances:
+        for each in self._actions:
             each.stop()
         super().stop()
 
     def _start(self) -> None:
-        self._performances = self._perform()
+        self._actions = self._perform()
 
     def _run(self) -> bool:
-        if any(each.was_stopped for each in self._performances):  # another action took over
+        if any(each.was_stopped for each in self._actions):  # another action took over
             self.stop()
-        return self.state == RUNNING and all(each.is_over for each in self._performances)
+        return self.state == RUNNING and all(each.is_over for each in self._actions)

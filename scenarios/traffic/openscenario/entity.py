@@ -27,23 +27,24 @@ class Pose(NamedTuple):
 
 
 class Entity:
-    """Its point is the file's reference point, which for a car is the rear axle.
+    """One entity of a scenario.
 
-    Actions set `wish`, the speed for the next tick, and `next_offset`. Others then have that
-    speed, but our car has what its FMU gives. A negative speed is in reverse.
+    Its `point` is the file's reference point, which for a car is the rear axle. Actions set
+    `target_speed` and `next_offset` for the next tick. Other entities then have that speed, while
+    our car has what its FMU gives. A negative speed is in reverse.
     """
 
     def __init__(self, role: Role, network: Network) -> None:
         self.role, self._network = role, network
         self.is_present = self.has_jumped = self.is_on_trajectory = False
         self.point, self.heading, self.velocity = 0j, 0.0, 0j
-        self.speed = self.wish = self.acceleration = self.travelled = self.standing_time = 0.0
-        self.line, self.station, self.offset, self.next_offset = (
-            Line.straight(0j, 0.0),
-            0.0,
-            0.0,
-            0.0,
+        self.speed = self.target_speed = self.acceleration = self.travelled = self.standing_time = (
+            0.0
         )
+        self.line = Line.straight(0j, 0.0)
+        self.station = 0.0
+        self.offset = 0.0
+        self.next_offset = 0.0
         """The line runs the way that it travels."""
         self.gear, self.route = 1, tuple[Leg, ...]()
         self.facing: Callable[[float], float] | None = None
@@ -68,10 +69,8 @@ class Entity:
             near = (
                 self.line.spot_near(self.station) if isinstance(self.line, LaneLine) else self._spot
             )
-            self._spot, self._is_located = (
-                self._network.locate(self.point, self.heading, near),
-                True,
-            )
+            self._spot = self._network.locate(self.point, self.heading, near)
+            self._is_located = True
         return self._spot
 
     def lane_at(self, spot: Spot) -> int:
@@ -96,7 +95,7 @@ class Entity:
         self.point, self.heading, self.is_present, self._is_located = point, heading, True, False
 
     def join_lane(self, lane: int | None = None) -> None:
-        """By default the nearest one. If it points across the road, it goes straight on instead."""
+        """Follows this lane, or the nearest. One that points across the road goes straight."""
         spot, is_vehicle = self.spot, self.role.kind >= CYCLIST
         self.is_on_trajectory, self.facing = False, None
         angle = self.course - spot.road.line.at(spot.s)[1] if spot else math.nan
@@ -120,7 +119,7 @@ class Entity:
         self._stray = 0.0
 
     def plan_on(self) -> None:
-        """Plans its lane anew from here, as its route now says."""
+        """Plans the lanes ahead again from here, along its route."""
         if isinstance(old := self.line, LaneLine):
             self.line = line = lane_line(self._network, old.stretch_at(self.station), self.route)
             near = line.station_near(old.spot_near(self.station).s)
@@ -133,7 +132,7 @@ class Entity:
 
     def shift_gear(self) -> None:
         """A trajectory leads the same way in either gear."""
-        if self.wish * self.gear < 0:
+        if self.target_speed * self.gear < 0:
             self.gear = -self.gear
             if self.is_on_trajectory:
                 self.slide_to(self.station)

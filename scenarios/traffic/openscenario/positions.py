@@ -122,10 +122,8 @@ def _further(stage: Stage, spot: Spot, ds: float, is_along_lane: bool = False) -
 
 
 def _on_route(stage: Stage, node: Node) -> Position:
-    plan, where = (
-        read_route(stage, node.child("RouteRef", "Route")),
-        node.child("InRoutePosition").only(),
-    )
+    plan = read_route(stage, node.child("RouteRef", "Route"))
+    where = node.child("InRoutePosition").only()
     if where.tag == "FromCurrentEntity":
         other = stage.entity(where)
         return lambda: Pose(present(other, where).point, other.heading, other.spot)
@@ -147,11 +145,9 @@ def _on_route(stage: Stage, node: Node) -> Position:
 
 
 def _on_trajectory(stage: Stage, node: Node) -> Position:
-    shape, s, t = (
-        read_trajectory(node, partial(read_position, stage)),
-        node.number("s"),
-        node.number("t", 0),
-    )
+    shape = read_trajectory(node, partial(read_position, stage))
+    s = node.number("s")
+    t = node.number("t", 0)
     return lambda: Pose(*shape(None).line.at(s, t)[:2])
 
 

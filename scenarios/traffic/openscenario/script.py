@@ -12,7 +12,7 @@ from scenarios.traffic.openscenario.elements import (
     TRANSITIONS,
     ActionElement,
     Element,
-    Performances,
+    RunningActions,
 )
 from scenarios.traffic.openscenario.entity import Entity
 from scenarios.traffic.openscenario.stage import SPEED, Action, Stage
@@ -63,8 +63,8 @@ Names = tuple[str, ...]
 
 
 class Script:
-    def __init__(self, stage: Stage, root: Node, performances: Performances) -> None:
-        self.stage, self._perform, board = stage, performances.start, root.child("Storyboard")
+    def __init__(self, stage: Stage, root: Node, actions: RunningActions) -> None:
+        self.stage, self._perform, board = stage, actions.start, root.child("Storyboard")
         self._elements: dict[Names, list[tuple[Names, Element]]] = {}
         self._links: list[Callable[[], None]] = []
         self.sets_our_speed = False

@@ -31,25 +31,27 @@ def speed_action(stage: Stage, node: Node) -> Action:
     holds = stage.is_carla and not transition.shape.steepest and transition.dimension != "rate"
 
     def run(actor: Entity) -> Iterator[None]:
-        first, last, time = actor.wish, target(), 0.0
+        first, last, time = actor.target_speed, target(), 0.0
         span = transition.span(last - first)
         if transition.dimension == "distance":
             span /= max(abs(first + last) / 2, 1e-9)
         limits = _Limits(actor.role.node.find("Performance") if is_limited and span else None)
         if not span:
-            actor.wish = last
+            actor.target_speed = last
         if holds and stage.time:
             span = transition.value / (
                 1 if transition.dimension == "time" else max(abs(last), 1e-9)
             )
             first = last
         while (
-            is_continuous or time < span - ROUNDING or abs(actor.wish - limits.capped(last)) > 1e-9
+            is_continuous
+            or time < span - ROUNDING
+            or abs(actor.target_speed - limits.capped(last)) > 1e-9
         ):
             yield
             time, last = time + TICK, target() if is_continuous else last
-            actor.wish = limits.towards(
-                actor.wish, first + (last - first) * transition.share(time, span)
+            actor.target_speed = limits.towards(
+                actor.target_speed, first + (last - first) * transition.share(time, span)
             )
 
     return Action(run, (SPEED,))
@@ -66,11 +68,11 @@ def speed_profile_action(stage: Stage, node: Node) -> Action:
     speeds = [each.number("speed") for each in entries]
 
     def run(actor: Entity) -> Iterator[None]:
-        profile = [actor.wish, *(speed + (other.speed if other else 0) for speed in speeds)]
+        profile = [actor.target_speed, *(speed + (other.speed if other else 0) for speed in speeds)]
         for tick in range(math.ceil(times[-1] / TICK) + 1):
             if tick:
                 yield
-            actor.wish = float(np.interp(tick * TICK, times, profile))
+            actor.target_speed = float(np.interp(tick * TICK, times, profile))
 
     return Action(run, (SPEED,))
 
@@ -100,18 +102,18 @@ def distance_action(stage: Stage, node: Node) -> Action:
                 actor.slide_to(actor.station + actor.gear * error(actor, side))
             if not is_continuous:
                 return
-            actor.wish = other.speed
+            actor.target_speed = other.speed
         while is_continuous or abs(error(actor, side)) > _THERE:
             yield
             off = error(actor, side)
             if constraints or actor is stage.ego:
                 closing = min(math.sqrt(limits.gentlest * abs(off)), abs(off) / _SETTLING_TIME)
-                actor.wish = limits.towards(
-                    actor.wish, max(other.speed + math.copysign(closing, off), 0.0)
+                actor.target_speed = limits.towards(
+                    actor.target_speed, max(other.speed + math.copysign(closing, off), 0.0)
                 )
             else:
                 actor.station += actor.gear * off
-                actor.wish = other.speed if other is stage.ego else other.wish
+                actor.target_speed = other.speed if other is stage.ego else other.target_speed
 
     return Action(run, (SPEED,))
 
@@ -150,23 +152,25 @@ def synchronize_action(stage: Stage, node: Node) -> Action:
             yield
             time, distance = masters() / max(abs(master.speed), 1e-9), own()
             if final_speed is None:
-                wanted = actor.wish + 2 * (distance / max(time, TICK) - actor.wish) * TICK / max(
-                    time, TICK
-                )
+                wanted = actor.target_speed + 2 * (
+                    distance / max(time, TICK) - actor.target_speed
+                ) * TICK / max(time, TICK)
             else:
                 wanted = final_speed()
                 steady = steady_distance + steady_time * wanted
                 time, distance = time - steady / max(wanted, 1e-9), distance - steady
                 is_steady |= time <= TICK or (steady > 0 and distance <= 0)
                 if is_steady:
-                    actor.wish = wanted
+                    actor.target_speed = wanted
                     continue
-                wanted = next_speed(actor.wish, wanted, distance, time)
-            actor.wish = max(
-                min(wanted, actor.wish + _SHARPEST * TICK), actor.wish - _SHARPEST * TICK, 0.0
+                wanted = next_speed(actor.target_speed, wanted, distance, time)
+            actor.target_speed = max(
+                min(wanted, actor.target_speed + _SHARPEST * TICK),
+                actor.target_speed - _SHARPEST * TICK,
+                0.0,
             )
         if final_speed:
-            actor.wish = final_speed()
+            actor.target_speed = final_speed()
 
     return Action(run, (SPEED,))
 
@@ -211,7 +215,7 @@ def _speed_of(node: Node, other: Entity | None) -> Callable[[], float]:
 
 
 class _Limits:
-    """Those of a Performance or of DynamicConstraints, if there are any."""
+    """The limits of a Performance or a DynamicConstraints element, if there is one."""
 
     def __init__(self, node: Node | None) -> None:
         self._top, self._rising, self._falling = (

@@ -55,10 +55,8 @@ class Stage:
     def store(self, node: Node) -> tuple[dict[str, str], str]:
         """The variables or the parameters, and the name of the one that the element is about."""
         kind = "variable" if node.tag.startswith("Variable") else "parameter"
-        values, name = (
-            self.variables if kind == "variable" else self.parameters,
-            name_in(node, f"{kind}Ref"),
-        )
+        values = self.variables if kind == "variable" else self.parameters
+        name = name_in(node, f"{kind}Ref")
         if name not in values:
             raise node.error(f"the {kind} '{name}' is not declared at the top of the scenario")
         return values, name

@@ -10,7 +10,7 @@ from scenarios.formats.openscenario.variations import StoryboardCase, Storyboard
 from scenarios.suites.catalogue import ScenarioSource
 from scenarios.traffic.openscenario.elements import (
     COMPLETE,
-    Performances,
+    RunningActions,
 )
 from scenarios.traffic.openscenario.entity import Entity, Pose
 from scenarios.traffic.openscenario.script import Script
@@ -31,8 +31,8 @@ class Storyboard:
         self.stage = stage = Stage(document, case.ego)
         self.files = document.files | ({stage.road_file} if stage.road_file else set())
         self._node = document.root.child("Storyboard")
-        self._performances = Performances()
-        self._script = script = Script(stage, document.root, self._performances)
+        self._actions = RunningActions()
+        self._script = script = Script(stage, document.root, self._actions)
         self.longest = script.latest + OPEN_END
         self._others = sorted(
             (each for each in stage.entities.values() if each is not stage.ego),
@@ -45,18 +45,18 @@ class Storyboard:
     def advance(self, speed: float, distance: float, steered: Pose | None = None) -> None:
         """One tick, in which our car covers this distance and ends at this speed."""
         stage = self.stage
-        self._performances.step()
+        self._actions.step()
         stage.ego.move(stage.ego.gear * speed, distance, steered)
         for other in self._others:
             other.has_jumped = False
             if other.is_present:
                 other.shift_gear()
-                other.move(other.wish, abs(other.wish) * TICK)
+                other.move(other.target_speed, abs(other.target_speed) * TICK)
         self._tick += 1
         stage.time = round(self._tick * TICK, 9)
         self._update()
         self._check_our_speed()
-        if stage.ego.has_jumped or (stage.ego.wish * stage.ego.gear < 0):
+        if stage.ego.has_jumped or (stage.ego.target_speed * stage.ego.gear < 0):
             raise self._node.error(
                 f"teleports our car or changes its gear at {stage.time:g} s; only <Init> may"
             )
@@ -102,12 +102,12 @@ class Storyboard:
             faults = []
             for index, (action, actor) in enumerate(waiting):
                 try:
-                    self._performances.start(action, actor)
+                    self._actions.start(action, actor)
                 except AbsentError as fault:
                     faults.append(fault)
                     continue
                 del waiting[index]
-                actor.speed = actor.wish
+                actor.speed = actor.target_speed
                 actor.shift_gear()
                 break
             else:
@@ -118,7 +118,7 @@ class Storyboard:
                 f"{self._node.file}: gives our car no speed, so its driver aims for 30 km/h",
                 stacklevel=2,
             )
-            stage.ego.wish = _TOWN_SPEED
+            stage.ego.target_speed = _TOWN_SPEED
         for story in self._script.stories:
             story.reset()
         self._update()
@@ -129,7 +129,7 @@ class Storyboard:
             entity.velocity = cmath.rect(abs(entity.speed), entity.course)
 
     def _check_our_speed(self) -> None:
-        if abs(speed := self.stage.ego.wish) > MAX_SPEED:
+        if abs(speed := self.stage.ego.target_speed) > MAX_SPEED:
             raise self._node.error(f"asks our car for {speed:g} m/s; the limit is {MAX_SPEED}")
 
 

@@ -24,10 +24,8 @@ _SIDES = {"any": 0, "leftToReferencedEntity": 1, "rightToReferencedEntity": -1}
 
 
 def lane_change_action(stage: Stage, node: Node) -> Action:
-    transition, aim = (
-        Transition.read(node.child("LaneChangeActionDynamics")),
-        node.child("LaneChangeTarget").only(),
-    )
+    transition = Transition.read(node.child("LaneChangeActionDynamics"))
+    aim = node.child("LaneChangeTarget").only()
     if aim.tag not in ("AbsoluteTargetLane", "RelativeTargetLane"):
         raise aim.unsupported()
     other = stage.entity(aim) if aim.tag == "RelativeTargetLane" else None
@@ -112,7 +110,7 @@ def _keep_to_lane(actor: Entity, node: Node, lane: int | None) -> None:
 
 
 def _shift(actor: Entity, transition: Transition, last: float) -> Iterator[None]:
-    """Nobody moves sideways faster than they move, so it waits while the actor stands."""
+    """Moves the actor sideways to the offset `last`, never faster than it moves at all."""
     first, done = actor.offset, 0.0
     span, by_distance = transition.span(last - first), transition.dimension == "distance"
 
@@ -166,10 +164,8 @@ def _take(actor: Entity, route: Route) -> None:
 
 def follow_trajectory_action(stage: Stage, node: Node) -> Action:
     """The actor is put at the trajectory's start, and then follows it exactly in either mode."""
-    shape, start = (
-        read_trajectory(node, partial(read_position, stage)),
-        node.number("initialDistanceOffset", 0),
-    )
+    shape = read_trajectory(node, partial(read_position, stage))
+    start = node.number("initialDistanceOffset", 0)
     for each in (*node.all("TrajectoryFollowingMode"), *node.all("TimeReference", "None")):
         each.ignore()
     timing = node.find("TimeReference", "Timing")
@@ -206,12 +202,14 @@ def follow_trajectory_action(stage: Stage, node: Node) -> Action:
                 else actor.station < line.length
             ):
                 if timing and stage.time + TICK <= times[-1] + 1e-9:
-                    actor.wish = actor.gear * (due(stage.time + TICK) - due(stage.time)) / TICK
+                    actor.target_speed = (
+                        actor.gear * (due(stage.time + TICK) - due(stage.time)) / TICK
+                    )
                 yield
         finally:
             if actor.line is line:
                 if math.cos(actor.course - line.at(actor.station)[1]) < 0:  # it has been backing
-                    actor.gear, actor.wish = -actor.gear, -actor.wish
+                    actor.gear, actor.target_speed = -actor.gear, -actor.target_speed
                 actor.join_lane()
 
     return Action(run, (STEERING, SPEED) if timing else (STEERING,))

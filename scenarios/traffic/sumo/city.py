@@ -41,7 +41,7 @@ def city_options() -> list[str]:
 
 
 def random_route(sumo: Sumo, network: Network, random: Random, car_type: str) -> Sequence[str]:
-    """One of 600 to 1,500 m if the network has any, and else the nearest to that."""
+    """A route of 600 to 1,500 m if the network has any, and else the nearest to that."""
     edges, best, least = _open_to(sumo, "passenger"), (), np.inf
     for _ in range(_TRIES if edges else 0):
         ends = random.choice(edges, 2).tolist()

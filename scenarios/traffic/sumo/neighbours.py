@@ -43,7 +43,7 @@ class Census:
         self.count, self._counted_at, self._listed_at = 0, -math.inf, math.nan
 
     def update(self, time: float, interval: float) -> None:
-        """It counts anew after the interval, and whenever someone has come or gone."""
+        """Reads all positions again after the interval, and whenever someone has come or gone."""
         if time == self._listed_at:
             return
         self._listed_at, people, vehicles = time, self._sumo.person, self._sumo.vehicle
@@ -66,7 +66,7 @@ class Neighbours:
         self._users, self._time = RoadUsers(), math.nan
 
     def choose(self, census: Census, path: Floats, edges: frozenset[str]) -> None:
-        """From now on it reads those who are near this path, and on these edges."""
+        """Selects those who are near this path and on these edges, for the next reads."""
         person, vehicle = self._sumo.person, self._sumo.vehicle
         marks = np.r_[path[::_PATH_STRIDE], path[-1:]] @ (1, 1j)
         people = [
@@ -160,11 +160,9 @@ def _states(
         moved = (centre - complex(state[X], state[Y])) * (1 / elapsed)
         if abs(moved - velocity) <= _JUMP:
             velocity = moved
-        state[X], state[Y], state[VX], state[VY] = (
-            centre.real,
-            centre.imag,
-            velocity.real,
-            velocity.imag,
-        )
+        state[X] = centre.real
+        state[Y] = centre.imag
+        state[VX] = velocity.real
+        state[VY] = velocity.imag
         state[HEADING], state[-1] = heading, 0.0
     return states

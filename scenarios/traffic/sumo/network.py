@@ -50,7 +50,7 @@ class Network:
         ends = Counter(end for edge in edges for end in self.ends(edge))
         bridges = {
             edge
-            for edge in frozenset().union(*map(self.edges_at, ours)) - edges
+            for edge in self._edges_at_any(ours) - edges
             if not edge.startswith(":")
             and all(ends[end] < 2 for end in self.ends(edge))  # we drive through neither
             and any(self._is_bridge(edge, road) for road in roads)
@@ -58,7 +58,10 @@ class Network:
         # Ramps connect the two levels. Each junction is on the one that is nearer by road.
         theirs = self._distances(bridges)
         level = [name for name, distance in ours.items() if distance <= theirs.get(name, math.inf)]
-        return frozenset().union(*map(self.edges_at, level)) - bridges
+        return self._edges_at_any(level) - bridges
+
+    def _edges_at_any(self, junctions: Iterable[str]) -> frozenset[str]:
+        return frozenset().union(*map(self.edges_at, junctions))
 
     def _distances(self, edges: Iterable[str]) -> dict[str, float]:
         """By road, from the ends of these to each junction close by."""
@@ -107,7 +110,7 @@ class Network:
         return tuple(self._sumo.lane.getInternalFoes(lane)) if lane.startswith(":") else ()
 
     def _touch(self, one: str, other: str) -> bool:
-        """Whether cars on them can. Lanes may cross although SUMO knows of no conflict."""
+        """Whether cars on two lanes can touch. Lanes may cross although SUMO knows no conflict."""
         return _come_within(self._points(one), self._points(other), _TOUCHING)
 
     def _points_of(self, name: str) -> Vectors:
@@ -139,7 +142,7 @@ class Network:
         return self._sumo.edge.getFromJunction(edge), self._sumo.edge.getToJunction(edge)
 
     def _edges_at(self, junction: str) -> frozenset[str]:
-        """With those inside it."""
+        """The edges into, out of and inside a junction."""
         junctions = self._sumo.junction
         return frozenset(
             (*junctions.getIncomingEdges(junction), *junctions.getOutgoingEdges(junction))

@@ -17,13 +17,13 @@ from scenarios.traffic.sumo.world import World
 from shields.errors import InputError, SimulationError
 
 _PROGRAM = "from scenarios.traffic.sumo.process import serve; serve()"
-_LOG, _LAST_WORDS = "sumo.log", 600
+_LOG, _LOG_TAIL = "sumo.log", 600
 
 _this_thread = threading.local()
 
 
 class SumoProcess:
-    """It ends with its last reference, or with this process."""
+    """The process that runs SUMO. It ends with its last reference, or with this process."""
 
     def __init__(self) -> None:
         folder = tempfile.TemporaryDirectory(prefix="roadshield-sumo-", ignore_cleanup_errors=True)
@@ -35,7 +35,7 @@ class SumoProcess:
 
     @staticmethod
     def take() -> "SumoProcess":
-        """This thread's last one if it is free, as a new one takes a second to start."""
+        """This thread's last process if it is free, as a new one takes a second to start."""
         if not find_spec("libsumo"):
             raise InputError("SUMO's traffic needs libsumo. Install roadshield's 'sumo' extra")
         last: SumoProcess | None = getattr(_this_thread, "process", None)
@@ -57,13 +57,13 @@ class SumoProcess:
                 self._replies = pickle.Unpickler(replies)
             reply = self._replies.load()
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-            when = " while it loaded the simulation; check its files" * (method == "begin")
+            when = " while it loaded the simulation; check its files" if method == "begin" else ""
             reply = SimulationError(f"SUMO {self._death()}{when}")
         except BaseException:  # after Ctrl-C, the next reply would answer the wrong request
             self.close()
             raise
         if isinstance(reply, InputError | SimulationError):
-            message = f"{reply}{self._last_words()}"
+            message = f"{reply}{self._log_tail()}"
             self.close()
             raise type(reply)(message)
         return reply
@@ -73,9 +73,9 @@ class SumoProcess:
             return f"crashed with {signal.Signals(-self._process.wait(5)).name}"
         return f"ended with status {self._process.returncode}"
 
-    def _last_words(self) -> str:
+    def _log_tail(self) -> str:
         with suppress(OSError):
-            if words := " ".join(self._log.read_text(errors="replace").split())[-_LAST_WORDS:]:
+            if words := " ".join(self._log.read_text(errors="replace").split())[-_LOG_TAIL:]:
                 return f". It said: {words}"
         return ""
 

@@ -29,10 +29,8 @@ class RightOfWay:
         }
         priority, apart = set(), set()
         if lanes != self._lanes:
-            self._lanes, self._touches = (
-                lanes,
-                cache(lambda lane: any(network.touch(lane, own) for own in lanes)),
-            )
+            self._lanes = lanes
+            self._touches = cache(lambda lane: any(network.touch(lane, own) for own in lanes))
         for name in vehicles:
             meets = bool(vehicle.getLateralSpeed(name))
             for start, state, onwards in self._links(name):

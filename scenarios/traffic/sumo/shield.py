@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from carla_bridge.client.vehicle_shield import DEFAULT_CAR
+from scenarios.formats.trip import CANNOT_STEER
 from scenarios.traffic.sumo.neighbours import Census
 from scenarios.traffic.sumo.network import Network, Sumo
 from scenarios.traffic.sumo.surroundings import Surroundings
@@ -59,7 +60,7 @@ class SumoShield:
             raise InputError(f"expected libsumo, traci or a TraCI connection, got {sumo!r}")
         check_layer_names([safety])
         if safety == STEERING:
-            raise InputError(f"{STEERING}: SUMO steers its vehicles itself, so use 'shield'")
+            raise InputError(CANNOT_STEER)
         model = car if isinstance(car, CarModel) else CarModel.load(car or DEFAULT_CAR)
         self._step, self._longest_step = sumo.simulation.getDeltaT(), model.time_step
         if self._step > model.time_step:
@@ -68,10 +69,8 @@ class SumoShield:
                 f"{model.time_step:g} s; start SUMO with --step-length 0.1"
             )
         self._sumo, self._safety, self._pedal_map = sumo, safety, PedalMap(model)
-        self._layers, self._braking = (
-            LayerFactory(model, assumptions=assumptions),
-            braking_bound(model),
-        )
+        self._layers = LayerFactory(model, assumptions=assumptions)
+        self._braking = braking_bound(model)
         self._layers.prepare([safety])
         self._network, self._census = Network(sumo), Census(sumo)
         self._cars: dict[str, _Shielded] = {}
@@ -79,10 +78,18 @@ class SumoShield:
         """By vehicle."""
 
     def filter(self, vehicle: str, speed: float = _OWN_DRIVER) -> float:
-        """The speed to set for the next step, given the one that is wanted. Call it at each step.
+        """Make one vehicle's next speed safe. Call it at each step.
 
-        A negative speed, the default, stands for SUMO's own driver, as it does in `setSpeed`. Then
-        the answer is negative too for as long as that driver is not overruled.
+        Args:
+            vehicle: Its id in SUMO.
+            speed: The wanted one, in m/s. A negative one stands for SUMO's own driver, as in
+                `setSpeed`.
+
+        Returns:
+            The speed to set. It is negative too for as long as SUMO's driver is not overruled.
+
+        Raises:
+            InputError: SUMO has no such vehicle now.
         """
         vehicles, pedal_map = self._sumo.vehicle, self._pedal_map
         if not (car := self._look(vehicle)).seen:
@@ -100,8 +107,8 @@ class SumoShield:
         except SimulationError as error:  # a user's own layer
             decision = brake_in_doubt("shield", str(error), requested)
         if car.lapse > self._longest_step + 1e-6 and car.seen.road_users.names:
-            doubt = f"{car.lapse:g} s passed since the last call; expected one at each step"
-            decision = brake_in_doubt("shield", doubt, requested)
+            fault = f"{car.lapse:g} s passed since the last call; expected one at each step"
+            decision = brake_in_doubt("shield", fault, requested)
         self.last_decisions[vehicle] = decision
         if decision.intervened:
             # SUMO would soften an emergency stop to the braking that its driver finds comfortable.

@@ -25,15 +25,16 @@ class Way(NamedTuple):
 def way_ahead(
     sumo: Sumo, network: Network, name: str, nose: complex, tail: complex, reach: float
 ) -> Way:
-    """SUMO keeps both ends of a car on the lane's middle, so its centre cuts inside a bend."""
+    """The way on along the car's lanes.
+
+    SUMO keeps both ends of a car on the lane's middle, so its centre cuts inside a bend.
+    """
     vehicle, length = sumo.vehicle, abs(nose - tail)
     lane_name = vehicle.getLaneID(name)
     lane, share = network.lane(lane_name), vehicle.getLanePosition(name)
     side = network.side_of_higher_lanes(lane.edge)
-    offset, drift = (
-        side * vehicle.getLateralLanePosition(name),
-        side * vehicle.getLateralSpeed(name),
-    )
+    offset = side * vehicle.getLateralLanePosition(name)
+    drift = side * vehicle.getLateralSpeed(name)
     lanes, usable = _lanes(sumo, network, name, lane_name, share + reach)
 
     shapes = [network.lane(each).shape for each in lanes]

@@ -26,7 +26,7 @@ class Report(NamedTuple):
     view: View
     speed: float
     progress: float
-    wish: float
+    wanted_acceleration: float
     """The acceleration that SUMO's own driver wants."""
 
 
@@ -61,17 +61,19 @@ class World:
         if mode == _AS_TOLD:
             return "missed its lane" if chosen < speed - _HELD_BACK else self.report()
         vehicle.setPreviousSpeed(OUR_CAR, speed, (speed - before) / TICK)
-        limit, wish = vehicle.getAllowedSpeed(OUR_CAR), (chosen - before) / TICK
+        limit, wanted_acceleration = vehicle.getAllowedSpeed(OUR_CAR), (chosen - before) / TICK
         if chosen >= min(limit, speed if is_overruled else limit) - 1e-6:  # nothing held it back
-            wish = vehicle.getAccel(OUR_CAR)
+            wanted_acceleration = vehicle.getAccel(OUR_CAR)
         elif chosen < _STANDING:
-            wish = min(wish, -_HOLDING)
-        return self.report(min(wish, (limit - speed) / _SETTLING))
+            wanted_acceleration = min(wanted_acceleration, -_HOLDING)
+        return self.report(min(wanted_acceleration, (limit - speed) / _SETTLING))
 
-    def report(self, wish: float = 0.0) -> Report:
+    def report(self, wanted_acceleration: float = 0.0) -> Report:
         view = self._surroundings.view(self._sumo.simulation.getTime())
         self._edges.add(self._surroundings.edges)
-        return Report(view, self._speed, self._sumo.vehicle.getDistance(OUR_CAR), wish)
+        return Report(
+            view, self._speed, self._sumo.vehicle.getDistance(OUR_CAR), wanted_acceleration
+        )
 
     def streets(self, driven: Vectors) -> tuple[Street, ...]:
         """The lanes near these points."""

@@ -33,8 +33,8 @@ class Course(NamedTuple):
         speed, facing = math.hypot(vx, vy), cmath.rect(1.0, heading)
         direction = complex(vx, vy) / speed if speed > MOVING_SPEED else facing
         along, across = half_extents(facing / direction, length, width)
-        room = _MARGIN + uncertainty
-        return Course(complex(x, y), direction, speed, along + room, across + room)
+        margin = _MARGIN + uncertainty
+        return Course(complex(x, y), direction, speed, along + margin, across + margin)
 
 
 class Conflict(NamedTuple):

@@ -31,8 +31,11 @@ class GameBounds(Section):
     """What the guarantee assumes. The other road users' defaults are those of chapter 4."""
 
     car_acceleration: _Positive = 2.0
+    """The hardest that another car speeds up or brakes, in m/s²."""
     car_speed: _Positive = 20.0
+    """Its top speed, in m/s."""
     pedestrian_speed: Annotated[Number, Field(gt=0, le=6)] = 2.0
+    """A pedestrian's top speed, in m/s."""
     own_braking: Annotated[Number, Field(ge=1.5, le=20)] | None = None
     """Count on no more braking than this, in m/s². Chapter 4 takes 2."""
 

@@ -34,9 +34,9 @@ from shields.layer import (
     Observation,
     brake_in_doubt,
     check_delay,
-    find_doubt,
 )
 from shields.road import path_frame
+from shields.validity import invalid_input
 
 NO_STRATEGY = "no strategy"
 """How the reason of every fallback begins."""
@@ -57,10 +57,19 @@ class _Verdict(NamedTuple):
 
 
 class GameShield:
-    """Safe against any behaviour within `bounds`, seen up to `delay` seconds late.
+    """A safety layer that plays safety games against the other road users.
 
     Every 0.5 s by `Observation.time` it picks a range of pedals, and holds the driver to it. To
     clear a crossing in time it may add throttle. It keeps state, so make one per drive.
+
+    Args:
+        car: The car's model.
+        delay: The greatest age of an observation, in s.
+        bounds: It is safe against any behaviour of the others within these.
+        body: The car's box. By default the model's.
+
+    Raises:
+        InputError: The delay is not from 0 to 5 s, or the car brakes at under 1.5 m/s².
     """
 
     def __init__(
@@ -87,23 +96,19 @@ class GameShield:
         self._arrivals: dict[str, float] = {}
 
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
-        seen = observation
-        doubt = find_doubt(seen, requested_pedal, self._delay)
-        if not doubt and not math.isfinite(
-            seen.time + seen.cars.states.sum() + seen.pedestrians.states.sum()
-        ):
-            doubt = "the time or a road user's state is not finite"
-        if not doubt and seen.path is not None and not math.isfinite(seen.path.sum()):
-            doubt = "the path is not finite"
-        if doubt:
+        """See `SafetyLayer.decide`."""
+        fault = invalid_input(observation, requested_pedal, self._delay)
+        if not fault and not math.isfinite(observation.time):
+            fault = "the time is not finite"
+        if fault:
             self._since, self._guarded = -math.inf, set()
-            return brake_in_doubt(_LAYER, doubt, requested_pedal)
-        seen = self._freshest = self._no_older(seen)
-        present = {*seen.cars.names, *seen.pedestrians.names}
+            return brake_in_doubt(_LAYER, fault, requested_pedal)
+        observation = self._freshest = self._no_older(observation)
+        present = {*observation.cars.names, *observation.pedestrians.names}
         # A clock that stands still says nothing of the move's end, so then each call decides.
-        if not 0 < seen.time - self._since < STEP - 1e-6 or not present <= self._known:
-            self._choose(seen, requested_pedal)
-            self._since, self._age, self._known = seen.time, seen.age, present
+        if not 0 < observation.time - self._since < STEP - 1e-6 or not present <= self._known:
+            self._choose(observation, requested_pedal)
+            self._since, self._age, self._known = observation.time, observation.age, present
 
         low, high = _RANGES[self._action]
         pedal = (
@@ -120,16 +125,23 @@ class GameShield:
             return Decision(requested_pedal, requested_pedal)
         return Decision(pedal, requested_pedal, reason, _LAYER, self._culprit)
 
-    def _no_older(self, seen: Observation) -> Observation:
-        """When the delay grows, a sighting can be older than one that came before."""
+    def _no_older(self, observation: Observation) -> Observation:
+        """Keeps the last road users if a growing delay would deliver older ones."""
         last = self._freshest
-        if last and last.time < seen.time and (age := seen.time - last.time + last.age) < seen.age:
-            return replace(seen, pedestrians=last.pedestrians, cars=last.cars, age=age)
-        return seen
+        if (
+            last
+            and last.time < observation.time
+            and (age := observation.time - last.time + last.age) < observation.age
+        ):
+            return replace(observation, pedestrians=last.pedestrians, cars=last.cars, age=age)
+        return observation
 
-    def _choose(self, seen: Observation, requested: float) -> None:
-        cell = speed_cell(seen.speed + self._ego.lag * seen.acceleration)
-        verdicts = [*self._against_cars(seen, cell), *self._against_pedestrians(seen, cell)]
+    def _choose(self, observation: Observation, requested: float) -> None:
+        cell = speed_cell(observation.speed + self._ego.lag * observation.acceleration)
+        verdicts = [
+            *self._against_cars(observation, cell),
+            *self._against_pedestrians(observation, cell),
+        ]
         allowed = set(range(len(_RANGES))).intersection(*(verdict.allowed for verdict in verdicts))
         strictest = min(
             verdicts,
@@ -157,33 +169,39 @@ class GameShield:
             self._culprit = (lost or [strictest])[0].name
             self._fault = lost[0].fault if lost else "and another road user need opposite actions"
 
-    def _against_cars(self, seen: Observation, cell: int) -> Iterator[_Verdict]:
-        cars, promises, self._arrivals = seen.cars, self._arrivals, {}
+    def _against_cars(self, observation: Observation, cell: int) -> Iterator[_Verdict]:
+        cars, earlier_arrivals, self._arrivals = observation.cars, self._arrivals, {}
         if not cars.names:
             return
-        ahead = self._reach(seen) + _LONGEST_CONFLICT
-        line = path_frame.centre_line(seen, _LONGEST_CONFLICT, ahead)
-        rooms = np.zeros(len(cars.names)) if cars.uncertainty is None else cars.uncertainty
-        for name, state, room in zip(cars.names, cars.states, rooms.tolist(), strict=True):
-            promise = promises.get(name, -math.inf)
-            if verdict := self._against_car(seen, cell, line, name, state, room, promise):
+        ahead = self._reach(observation) + _LONGEST_CONFLICT
+        line = path_frame.centre_line(observation, _LONGEST_CONFLICT, ahead)
+        uncertainties = np.zeros(len(cars.names)) if cars.uncertainty is None else cars.uncertainty
+        for name, state, margin in zip(
+            cars.names, cars.states, uncertainties.tolist(), strict=True
+        ):
+            earlier_arrival = earlier_arrivals.get(name, -math.inf)
+            if verdict := self._against_car(
+                observation, cell, line, name, state, margin, earlier_arrival
+            ):
                 yield verdict
 
     def _against_car(
         self,
-        seen: Observation,
+        observation: Observation,
         cell: int,
         line: Floats,
         name: str,
         state: Floats,
-        room: float,
-        promise: float,
+        margin: float,
+        earlier_arrival: float,
     ) -> _Verdict | None:
-        other, bounds = Course.of(state, room), self._bounds
-        conflict = self._conflict(seen, line, other)
+        other, bounds = Course.of(state, margin), self._bounds
+        conflict = self._conflict(observation, line, other)
         if conflict is None:
             return None
-        offset = (other.place - complex(seen.x, seen.y)) * cmath.rect(1.0, -seen.heading)
+        offset = (other.place - complex(observation.x, observation.y)) * cmath.rect(
+            1.0, -observation.heading
+        )
         follows = conflict.way != ACROSS and offset.real < 0
         if cell >= self._ego.cells:
             fault = "is near, and the car is faster than its model"
@@ -192,13 +210,17 @@ class GameShield:
         fault = _fault(other.speed, bounds.car_speed)
         # A car that is parked askew would hold us up for good, if we waited for its whole course.
         if conflict.way == ACROSS or other.speed > MOVING_SPEED:
-            arrival = self._arrival(seen, conflict, other, promise)
-            self._arrivals[name] = min(arrival, seen.time + MOST_MOVES_AWAY * STEP)
-            if allowed := self._allowed(seen, cell, conflict, arrival):
+            arrival = self._arrival(observation, conflict, other, earlier_arrival)
+            self._arrivals[name] = min(arrival, observation.time + MOST_MOVES_AWAY * STEP)
+            if allowed := self._allowed(observation, cell, conflict, arrival):
                 return _Verdict(name, allowed)
-            # The room for uncertainty is no reason to give up on a stop that may still work.
-            exact = self._conflict(seen, line, Course.of(state))
-            if exact and exact.entry > 0 and BRAKE in self._allowed(seen, cell, exact, seen.time):
+            # The margin for uncertainty is no reason to give up on a stop that may still work.
+            exact = self._conflict(observation, line, Course.of(state))
+            if (
+                exact
+                and exact.entry > 0
+                and BRAKE in self._allowed(observation, cell, exact, observation.time)
+            ):
                 return _Verdict(name, set(), fault)
             if conflict.way == ACROSS:
                 can_flee = exact is not None and exact.entry < 0 < conflict.distance
@@ -210,61 +232,68 @@ class GameShield:
             return None
         time = self._delay + self._ego.time_to_stand(cell)
         travel = (other.speed + bounds.car_acceleration * time / 2) * time
-        if (conflict := self._conflict(seen, line, other, travel)) is None:
+        if (conflict := self._conflict(observation, line, other, travel)) is None:
             return None
-        return _Verdict(name, self._allowed(seen, cell, conflict, seen.time), fault)
+        return _Verdict(name, self._allowed(observation, cell, conflict, observation.time), fault)
 
     def _conflict(
-        self, seen: Observation, line: Floats, other: Course, travel: float = math.inf
+        self, observation: Observation, line: Floats, other: Course, travel: float = math.inf
     ) -> Conflict | None:
         conflict = find_conflict(line, self._body, other, travel)
-        if conflict is None or conflict.entry > self._reach(seen):
+        if conflict is None or conflict.entry > self._reach(observation):
             return None
         if conflict.way == WITH_US:
             # We are clear of a merge once the other car has room to stop behind us.
-            room = other.speed**2 / (2 * self._bounds.car_acceleration)
-            length = self._body.length + 2 * other.half_length + room
+            margin = other.speed**2 / (2 * self._bounds.car_acceleration)
+            length = self._body.length + 2 * other.half_length + margin
             return conflict._replace(length=min(conflict.length, length))
         return conflict
 
     def _arrival(
-        self, seen: Observation, conflict: Conflict, other: Course, promise: float
+        self, observation: Observation, conflict: Conflict, other: Course, earlier_arrival: float
     ) -> float:
-        """An older promise holds while the delay varies, unless this sighting belies it."""
+        """The soonest that the other car can be at the conflict.
+
+        Keep the earlier bound on arrival time unless the new observation contradicts it.
+        """
         speed = other.speed + _MEASURING_SLACK
-        if_fresh = seen.time + _soonest(conflict.distance, speed, self._bounds)
-        return max(if_fresh - self._delay, min(promise, if_fresh + _MEASURING_SLACK))
+        if_fresh = observation.time + _soonest(conflict.distance, speed, self._bounds)
+        return max(if_fresh - self._delay, min(earlier_arrival, if_fresh + _MEASURING_SLACK))
 
     def _allowed(
-        self, seen: Observation, cell: int, conflict: Conflict, arrival: float
+        self, observation: Observation, cell: int, conflict: Conflict, arrival: float
     ) -> set[int]:
         length = min(conflict.length, 4 * _LONGEST_CONFLICT)
         step = _LENGTH_STEP if length > _LENGTH_STEP else 1
         game = crossing_game_for(self._ego, step * math.ceil(length / step))
-        moves_away = max(int((arrival - seen.time) / STEP + 1e-6), 0)
-        return set(game.allowed(cell, conflict.entry - self._ego.lag * seen.speed, moves_away))
+        moves_away = max(int((arrival - observation.time) / STEP + 1e-6), 0)
+        return set(
+            game.allowed(cell, conflict.entry - self._ego.lag * observation.speed, moves_away)
+        )
 
-    def _against_pedestrians(self, seen: Observation, cell: int) -> Iterator[_Verdict]:
-        ego, people, limit = self._ego, seen.pedestrians, self._bounds.pedestrian_speed
-        sightings, _ = path_frame.sight(seen, self._body, self._reach(seen), carry_forward=False)
+    def _against_pedestrians(self, observation: Observation, cell: int) -> Iterator[_Verdict]:
+        ego, people, limit = self._ego, observation.pedestrians, self._bounds.pedestrian_speed
+        projections, _ = path_frame.project_pedestrians(
+            observation, self._body, self._reach(observation), carry_forward=False
+        )
         time = self._delay + ego.time_to_stand(cell)
-        for row in sightings.tolist():
+        for row in projections.tolist():
             person, along = int(row[path_frame.PERSON]), row[path_frame.ALONG]
             name = people.names[person]
-            room = 0.0 if people.uncertainty is None else float(people.uncertainty[person])
+            margin = 0.0 if people.uncertainty is None else float(people.uncertainty[person])
             if cell >= ego.cells:
-                if -room < along < self._reach(seen) + room:
+                if -margin < along < self._reach(observation) + margin:
                     yield _Verdict(name, set(), "is ahead, and the car is faster than its model")
                 continue
             # The game covers the bound. A runner may also be as far on as the rest of their speed
             # takes them before we stand.
             velocity = complex(row[path_frame.ALONG_SPEED], row[path_frame.ACROSS_SPEED])
             run = time * velocity * (1 - 1 / max(abs(velocity) / (limit + _MEASURING_SLACK), 1))
-            ahead = along - ego.lag * seen.speed
+            ahead = along - ego.lag * observation.speed
             allowed = self._walkers.allowed(
                 cell,
-                (ahead + min(run.real, 0) - room, ahead + max(run.real, 0) + room),
-                row[path_frame.ACROSS] + min(run.imag, 0) - room,
+                (ahead + min(run.real, 0) - margin, ahead + max(run.real, 0) + margin),
+                row[path_frame.ACROSS] + min(run.imag, 0) - margin,
             )
             if allowed is None:
                 continue
@@ -272,16 +301,16 @@ class GameShield:
                 yield _Verdict(name, {*allowed, KEEP, GO})
             else:
                 # A changing delay makes people jump; the stop that was safe a move ago still is.
-                jumped = name in self._guarded and abs(seen.age - self._age) > 1e-6
+                jumped = name in self._guarded and abs(observation.age - self._age) > 1e-6
                 allowed = allowed or ({BRAKE} if jumped else set())
                 yield _Verdict(name, allowed, _fault(abs(velocity), limit))
 
-    def _reach(self, seen: Observation) -> float:
-        return min(max(self._ego.reach, seen.speed**2 / 4), 5000.0)
+    def _reach(self, observation: Observation) -> float:
+        return min(max(self._ego.reach, observation.speed**2 / 4), 5000.0)
 
 
 def _fault(speed: float, bound: float) -> str:
-    """What to say of someone against whom there is no strategy."""
+    """Why there is no strategy against a road user with this speed."""
     return f"exceeds the bound of {bound:g} m/s" if speed > bound + _MEASURING_SLACK else _TOO_CLOSE
 
 

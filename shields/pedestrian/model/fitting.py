@@ -51,10 +51,8 @@ def fit_motion(pairs: Floats, usual: Motion) -> Motion:
         "walking_speed": float(np.median(speeds[speeds > _WALKING])),
         "top_speed": float(np.clip(np.quantile(speeds, 0.999), usual.top_speed, 8.0)),
     }
-    starts, stands = (
-        int(np.sum(later[speeds <= _WALKING] > _WALKING)),
-        int(np.sum(speeds <= _WALKING)),
-    )
+    starts = int(np.sum(later[speeds <= _WALKING] > _WALKING))
+    stands = int(np.sum(speeds <= _WALKING))
     if starts >= _FEWEST_STARTS:
         fitted["start_rate"] = -math.log1p(-starts / (stands + 1))
 
@@ -94,9 +92,7 @@ def change_density(motion: Motion, velocities: Floats, changes: Floats) -> Float
     for pace, share in PACES:
         speed = pace * motion.walking_speed
         sudden += (1 - STOP_SHARE) * share * (bell(later - speed) + bell(later + speed)) / 2
-    swerves, wide = (
-        -math.expm1(-motion.swerve_rate),
-        math.hypot(motion.velocity_noise, motion.swerve_noise),
-    )
+    swerves = -math.expm1(-motion.swerve_rate)
+    wide = math.hypot(motion.velocity_noise, motion.swerve_noise)
     gradual = (1 - swerves) * bell(changes) + swerves * bell(changes, wide)
     return (1 - chance) * gradual + chance * sudden

@@ -1,14 +1,20 @@
 """Everything that shapes a shield, apart from the car."""
 
-import json
 from typing import Annotated, Literal
 
 from pydantic import Field
 from typing_extensions import Self
 
 from shields.layer import Kind
-from shields.storage.documents import Count, Number, Section, parse_versioned_json, validate
-from shields.storage.files import StrPath, read_text, write_text
+from shields.storage.documents import (
+    Count,
+    Number,
+    Section,
+    parse_versioned_json,
+    validate,
+    write_json,
+)
+from shields.storage.files import StrPath, read_text
 
 _FORMAT, _VERSION = "roadshield pedestrian model", 1
 
@@ -37,20 +43,33 @@ class Motion(Section):
 
 
 class Motions(Section):
+    """How each kind of pedestrian moves: an `adult`, an `elder` and a `child`."""
+
     adult: Motion
     elder: Motion
     child: Motion
 
     def of(self, kind: Kind) -> Motion:
+        """Returns the motion of this `kind`."""
         motion: Motion = getattr(self, kind)
         return motion
 
     def save(self, path: StrPath) -> None:
+        """Write the pedestrian model to `path`, whole or not at all.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         document = {"format": _FORMAT, "version": _VERSION, **self.model_dump()}
-        write_text(path, json.dumps(document, indent=2) + "\n")
+        write_json(path, document)
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
+        """Returns the pedestrian model that is stored at `path`.
+
+        Raises:
+            InputError: The file cannot be read, is damaged, or is from a newer release.
+        """
         return validate(cls, parse_versioned_json(read_text(path), path, _FORMAT, _VERSION), path)
 
 
@@ -91,7 +110,9 @@ class ShieldSettings(Section):
     """The defaults give the `shield` model; `RANDOM_WALK` gives the published one."""
 
     model: Literal["shield", "random-walk"] = "shield"
+    """Which of the two it is, which picks the default threshold."""
     motions: Motions = Motions(adult=_ADULT, elder=_ELDER, child=_CHILD)
+    """How each kind of pedestrian moves."""
     position_step: Annotated[Number, Field(ge=0.001, le=2)] = 0.25
     """The size of the cells next to the car, in m."""
     speed_step: Annotated[Number, Field(ge=0.001, le=2)] = 0.5

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from carla_bridge import AutopilotShield, VehicleShield
-from carla_bridge.client.boxes import sound_box
+from carla_bridge.client.boxes import plausible_box
 from carla_bridge.client.car import CarlaCar
 from carla_bridge.client.kerbs import Kerbs
 from shields import Decision, InputError
@@ -155,7 +155,7 @@ def test_kerbs_are_where_the_maps_pavements_begin():
 )
 def test_an_absurd_box_becomes_one_that_stands_on_the_road(kind, extent):
     centre = SimpleNamespace(x=0.0, y=0.0, z=0.0 if kind == ADULT else 0.9)
-    box = sound_box(
+    box = plausible_box(
         SimpleNamespace(
             extent=SimpleNamespace(**dict(zip("xyz", extent, strict=True))), location=centre
         ),

@@ -9,7 +9,7 @@ from carla_bridge import WithTraffic
 from fmu_abstraction import ReferenceCar
 from scenarios import measure, run_episode
 from shields import Cars
-from shields.baselines.yardsticks import Unprotected
+from shields.baselines.extremes import Unprotected
 from shields.driving.games.ego import ACTIONS, bound_ego, speed_cell
 from shields.games import GameBounds, GameShield
 from tests.builders import Scripted, observe, road_users, scenario

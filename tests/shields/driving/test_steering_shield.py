@@ -15,7 +15,7 @@ from fmu_abstraction.vehicle import STEP, Vehicle, VehicleState
 from scenarios import SafetyLayers, Scenario, run_episode
 from scenarios.suites.street import ORDINARY, street
 from shields import CarBody, InputError, Observation, Pedestrians, Road
-from shields.road.lane_frame import HERE, lay_frame, locate
+from shields.road.lane_frame import HERE, frenet_frame, locate
 
 KERBS = {"left": 5.25, "right": 1.75}
 
@@ -244,13 +244,13 @@ def test_the_frame_measures_along_a_circle_ahead_and_behind(radius):
         return 1j * radius - 1j * (radius - left) * np.exp(1j * station / radius)
 
     path, kerb = at(np.arange(0, 70, 0.5), 0).view(float).reshape(-1, 2), np.array([3.0])
-    is_along, frame = lay_frame(path, kerb, kerb, complex(at(4, 1.5)), 0.1, 10.0)
-    assert (is_along, frame.bends[HERE]) == (True, pytest.approx(1 / radius, rel=0.01))
+    is_along, frame = frenet_frame(path, kerb, kerb, complex(at(4, 1.5)), 0.1, 10.0)
+    assert (is_along, frame.curvatures[HERE]) == (True, pytest.approx(1 / radius, rel=0.01))
     for station, left in [(4, 1.5), (50, -3), (-25, 3.5)]:
         assert locate(frame, complex(at(station, left)))[:2] == pytest.approx(
             (station - 4, left), abs=0.06
         )
-    assert not lay_frame(path, kerb, kerb, 0j, math.pi, 10.0)[0]
+    assert not frenet_frame(path, kerb, kerb, 0j, math.pi, 10.0)[0]
 
 
 def test_the_trace_has_both_steerings(drive, tmp_path):

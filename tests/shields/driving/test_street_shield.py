@@ -14,6 +14,7 @@ from fmu_abstraction import ReferenceCar, SamplingPlan, sample_car
 from fmu_abstraction.vehicle import VehicleState
 from scenarios import SafetyLayers, measure, run_episode
 from shields import ROAD_USER_KINDS, Assumptions, CarBody, Road, WeakBrakesWarning
+from shields.driving.assembly import street_shield
 from tests.builders import observe, road_users, scenario, standing
 
 STRAIGHT = np.array([[0.0, 0.0], [500.0, 0.0]])
@@ -102,7 +103,7 @@ def test_the_pre_shield_lists_the_pedals_that_pass(layers, decide, car):
     sizes = set()
     for x in range(4, 90, 3):
         seen = among(8, [("adult", x, 0)])
-        allowed = layers.street_shield(CarBody()).allowed_pedals(seen)
+        allowed = street_shield(layers, CarBody()).allowed_pedals(seen)
         assert allowed == tuple(p for p in car.pedals if not decide(seen, p).intervened)
         sizes.add(len(allowed))
     assert {1, 8} < sizes

@@ -26,13 +26,13 @@ def other(
     approach=0,
     *,
     person=False,
-    way_out=3,
+    distance_to_clear=3,
     length=2,
     rate=0,
     priority=False,
     age=0,
 ):
-    numbers = near, near + length, gap, way_out, along, approach, rate, 3 * person
+    numbers = near, near + length, gap, distance_to_clear, along, approach, rate, 3 * person
     return Other(*map(float, numbers), person, priority, float(age), -math.inf, float(approach))
 
 
@@ -100,14 +100,16 @@ def test_the_clearance_to_a_vehicle_is_that_of_its_worst_drive_while_in_the_path
     speed, pace, angle = random.uniform((0, 0, -math.pi), (30, 25, math.pi))
     angle, age = angle * (seed % 3 > 0), random.choice([0, 0.5])
     cos, sin, gap = math.cos(angle), math.sin(angle), random.choice([-1, 2]) if angle >= 0 else -1
-    way_out = gap + 6 if angle > 0 else 1
-    seen = other(30, gap, pace * cos, pace * sin, way_out=way_out, age=age)
+    distance_to_clear = gap + 6 if angle > 0 else 1
+    seen = other(30, gap, pace * cos, pace * sin, distance_to_clear=distance_to_clear, age=age)
     least = math.inf
     for rate in (-10, 0, 3):
         driven = path_of(pace, rate, 0, 99)[int(age / 0.002) :][
             : int(ego(speed).stopping_time / 0.002) + 1
         ]
-        is_inside = (driven * abs(sin) >= gap - 0.1) & (driven * abs(sin) <= way_out + 0.1)
+        is_inside = (driven * abs(sin) >= gap - 0.1) & (
+            driven * abs(sin) <= distance_to_clear + 0.1
+        )
         least = min(
             least,
             (30 + driven * cos - bumper(speed)[: len(driven)])[is_inside].min(initial=math.inf),
@@ -123,11 +125,17 @@ def test_the_clearance_to_a_vehicle_is_that_of_its_worst_drive_while_in_the_path
     [
         (other(along=-10), 30 - 2.45 - 8.25 - (14.5 + 1.5 * 1.45**2)),
         (other(along=-10, age=0.55), 30 - 2.45 - 8.25 - (20 + 1.5 * 2**2)),
-        (other(approach=-10, way_out=3.65), 30 - 2.45 - 10 * 0.5),  # gone in half a second
-        (other(approach=-10, way_out=5), 30 - 2.45 - 8.25),  # it can stop in the path
-        (other(along=-6, approach=-8, way_out=2.9), 30 - 2.45 - 5 - (3 + 0.9 * 0.25)),
-        (other(along=-6, approach=-8, way_out=2.9, age=0.5), 30 - 2.45 - 5 - (6 + 0.9)),
-        (other(along=-2.8, approach=-9.6, way_out=3.5), 30 - 2.45 - 5 - (1.4 + 0.42 * 0.25)),
+        (
+            other(approach=-10, distance_to_clear=3.65),
+            30 - 2.45 - 10 * 0.5,
+        ),  # gone in half a second
+        (other(approach=-10, distance_to_clear=5), 30 - 2.45 - 8.25),  # it can stop in the path
+        (other(along=-6, approach=-8, distance_to_clear=2.9), 30 - 2.45 - 5 - (3 + 0.9 * 0.25)),
+        (other(along=-6, approach=-8, distance_to_clear=2.9, age=0.5), 30 - 2.45 - 5 - (6 + 0.9)),
+        (
+            other(along=-2.8, approach=-9.6, distance_to_clear=3.5),
+            30 - 2.45 - 5 - (1.4 + 0.42 * 0.25),
+        ),
         (other(near=1, gap=0.6, along=20), 1 - 2.45 + 15 - 8.25),  # it cannot enter for a second
         (other(near=1, gap=0.225, along=20), 1 - 2.45 + 8.75 - 5),
         (other(near=1, gap=0.225, along=20, age=0.3), 1 - 2.45 + 3.8 - 2),

@@ -68,9 +68,9 @@ def test_a_road_user_is_measured_from_the_cars_side_and_enlarged_by_their_uncert
     assert described(make(), seen) == pytest.approx(
         (19.45, 20.55, 1.85, 6.15, 0, 3, 0, 0, False, False, 0.1, 19.45, 3, 0)
     )
-    assert described(make(), among(5, ("Kim", "child", 20, 3 * side, 0, -0.5 * side))).way_out == (
-        pytest.approx(4.2)
-    )
+    assert described(
+        make(), among(5, ("Kim", "child", 20, 3 * side, 0, -0.5 * side))
+    ).distance_to_clear == (pytest.approx(4.2))
     leaving = among(5, ("Kim", "child", 20, 0.5 * side, 1, 2 * side))
     assert described(make(0.5), leaving) == pytest.approx(
         (19.7, 20.3, -0.7, 0.7, 1, -2, 0, 4, True, False, 0.5, -math.inf, -2, 0)

@@ -11,7 +11,7 @@ from shapely import LineString, Point, get_coordinates
 from shields import CarBody, Road
 from shields.guard.check import is_threat
 from shields.guard.scene import describe
-from shields.road.corridor import first_touch, kink_at
+from shields.road.corridor import first_touch, turn_change_at
 from shields.road.footprints import USER
 from tests.builders import observe, road_users
 
@@ -80,7 +80,7 @@ def test_the_tail_of_a_strip_is_not_missed_between_two_points_of_the_corridor():
 
 def test_a_steady_bend_has_no_kink_but_its_start_has():
     corridor = line((30, 0), (40, 0.05))
-    assert [kink_at(corridor, along, 0.5) for along in (10, 30, 55)] == pytest.approx(
+    assert [turn_change_at(corridor, along, 0.5) for along in (10, 30, 55)] == pytest.approx(
         [0, 6 * 0.05, 0], abs=0.03
     )
 

@@ -13,7 +13,7 @@ from scipy.interpolate import RegularGridInterpolator
 from shields import CarBody, InputError
 from shields.pedestrian import PedestrianShield, RiskTables, ShieldSettings
 from shields.pedestrian.model.grid import Grid
-from shields.road.path_frame import sight
+from shields.road.path_frame import project_pedestrians
 from tests.builders import observe
 
 ALONG = np.array([-20, -9, -3, 0, 2, 5, 11, 30, 60.0])
@@ -122,7 +122,9 @@ def test_clearance_brings_everyone_nearer_by_so_much(cones, place):
 
 def test_a_longer_car_swings_further_out_on_a_bend(cones):
     seen = observe(3, (11, 4), curvature=1 / 8)
-    _, along, across, *_ = sight(seen, CarBody(cones.car.length + 4, cones.car.width), 30.0)[0][0]
+    _, along, across, *_ = project_pedestrians(
+        seen, CarBody(cones.car.length + 4, cones.car.width), 30.0
+    )[0][0]
     shield = PedestrianShield(cones, clearance=(2, 0))
     assert risk_of(shield, seen) == pytest.approx(cone(along - 2, across), abs=2e-4)
 

@@ -6,14 +6,23 @@ import numpy as np
 import pytest
 
 from shields import CarBody
-from shields.road.footprints import ALONG_SPEED, APPROACH, FAR, INNER, NEAR, OUTER, SIDE, footprints
+from shields.road.footprints import (
+    ALONG_SPEED,
+    APPROACH,
+    FAR,
+    INNER,
+    NEAR,
+    OUTER,
+    SIDE,
+    measure_footprints,
+)
 from tests.builders import observe, road_users
 
 POINT = CarBody(0.01, 0.01)  # its body does not swing
 
 
 def measured(row, **more):
-    return footprints(observe(8, **more), road_users(row), POINT, 60.0)
+    return measure_footprints(observe(8, **more), road_users(row), POINT, 60.0)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -99,7 +108,9 @@ def test_outside_a_bend_a_long_body_swings_out_towards_everyone(kind):
     place = 10j - 14j * np.exp(2j)
     users = road_users(("it", kind, place.real, place.imag, 0, 0, 2, 1.0, 2.0))
     seen = observe(4, path=circle(10, 4))
-    point, long = (footprints(seen, users, body, 35.0)[0] for body in (POINT, CarBody(8, 2)))
+    point, long = (
+        measure_footprints(seen, users, body, 35.0)[0] for body in (POINT, CarBody(8, 2))
+    )
     swing = point[INNER] - long[INNER]
     assert swing >= math.hypot(10, 4) - 10 - 0.05  # its ends stand out from the circle
     assert long[OUTER] - point[OUTER] == pytest.approx(swing, abs=0.01)

@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 
 from shields import CarBody
-from shields.road.path_frame import sight
+from shields.road.path_frame import project_pedestrians
 from tests.builders import observe
 
 
-def sightings(observation):
-    rows, doubt = sight(observation, CarBody(), 40.0)
+def projections(observation):
+    rows, doubt = project_pedestrians(observation, CarBody(), 40.0)
     assert not doubt
     return rows[:, 1:]
 
 
 def test_a_straight_is_the_cars_own_frame():
     seen = observe(4, (8, 20, -1, 0.5), (13, 2), x=10.0, y=5.0, heading=math.pi / 2)
-    assert sightings(seen) == pytest.approx(np.array([[15, 2, 0.5, 1], [-3, 3, 0, 0]]))
+    assert projections(seen) == pytest.approx(np.array([[15, 2, 0.5, 1], [-3, 3, 0, 0]]))
 
 
 @pytest.mark.parametrize("side", [1, -1])
@@ -27,13 +27,13 @@ def test_a_bend_is_measured_along_its_arc(side, known_path):
 
     arc = np.column_stack(on_circle(30, np.arange(0, 2, 0.01)))
     ahead = {"path": arc} if known_path else {"curvature": side / 30}
-    along, across, *_ = sightings(observe(4, on_circle(27, 0.8), **ahead))[0]
+    along, across, *_ = projections(observe(4, on_circle(27, 0.8), **ahead))[0]
     assert (along, across) == pytest.approx((24, 3), abs=0.1)
 
 
 def test_someone_inside_a_hairpin_is_passed_twice():
     hairpin = np.array([[0, 0], [15, 0], [15, 8], [-20, 8]], float)
-    rows = sightings(observe(4, (8, 3), path=hairpin))
+    rows = projections(observe(4, (8, 3), path=hairpin))
     assert rows[[0, -1], :2] == pytest.approx(np.array([[8, 3], [30, 5]]), abs=0.1)
 
 
@@ -41,17 +41,17 @@ def test_someone_inside_a_hairpin_is_passed_twice():
     "path", [[[0, 9], [50, 9]], [[0, 0], [-50, 0]], [[0, 0], [0, 0]], [[0, 0]]]
 )
 def test_a_path_that_the_car_is_not_following_gives_way_to_the_steering(path):
-    assert sightings(observe(4, (10, 1), path=np.array(path)))[0, :2] == pytest.approx([10, 1])
+    assert projections(observe(4, (10, 1), path=np.array(path)))[0, :2] == pytest.approx([10, 1])
 
 
 def test_repeated_points_change_nothing():
     path = np.array([[0, 0], [10, 0], [20, 10]], float)
-    once, twice = (sightings(observe(4, (15, 7), path=p)) for p in (path, np.repeat(path, 2, 0)))
+    once, twice = (projections(observe(4, (15, 7), path=p)) for p in (path, np.repeat(path, 2, 0)))
     assert once == pytest.approx(twice)
 
 
 def test_an_older_measurement_is_carried_forward():
-    assert sightings(observe(4, (10, 3, 0, -2), age=0.2))[0, :2] == pytest.approx([10, 2.6])
+    assert projections(observe(4, (10, 3, 0, -2), age=0.2))[0, :2] == pytest.approx([10, 2.6])
 
 
 @pytest.mark.parametrize("heading", [-0.25, 0.1, 0.25])
@@ -61,4 +61,4 @@ def test_whoever_touches_the_flank_of_a_car_at_an_angle_to_its_path_is_in_its_wa
         for side in (1.2j, -1.2j):
             place = (along + side) * np.exp(1j * heading)
             seen = observe(0, (place.real, place.imag), heading=heading, path=path)
-            assert sightings(seen)[0, 1] < 1.28
+            assert projections(seen)[0, 1] < 1.28

@@ -9,7 +9,7 @@ import pytest
 from shapely import LineString, MultiLineString, Point
 
 from shields import CarBody
-from shields.road.path_frame import ACROSS, ALONG, PERSON, centre_line, sight
+from shields.road.path_frame import ACROSS, ALONG, PERSON, centre_line, project_pedestrians
 from tests.builders import observe
 
 DOT = CarBody(0.01, 0.01)  # too short to swing out
@@ -36,7 +36,7 @@ def placed(*people, path=None, heading=0.0, velocity=0j, **more):
 
 
 def rows_of(seen, body=DOT, reach=40.0, **more):
-    rows, doubt = sight(seen, body, reach, **more)
+    rows, doubt = project_pedestrians(seen, body, reach, **more)
     assert not doubt
     return rows
 
@@ -187,8 +187,10 @@ def test_a_driver_who_may_stray_is_guarded_along_the_steering_too(carry_forward)
 def test_any_number_that_is_not_finite_is_a_doubt_that_names_its_owner(person, column):
     seen = placed(5, 9)
     seen.pedestrians.states[person, column] = math.nan
-    assert sight(seen, DOT, 20.0)[1] == f"the state of p{person} is not finite"
-    assert sight(placed(5, path=[0, math.nan]), DOT, 20.0)[1] == "the path is not finite"
+    assert project_pedestrians(seen, DOT, 20.0)[1] == f"the state of p{person} is not finite"
+    assert (
+        project_pedestrians(placed(5, path=[0, math.nan]), DOT, 20.0)[1] == "the path is not finite"
+    )
 
 
 def test_someone_behind_the_car_is_seen_there_and_where_the_path_comes_back():

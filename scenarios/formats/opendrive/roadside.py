@@ -14,7 +14,7 @@ _SPACING, _MOST_SAMPLES = 10.0, 500  # m
 _ALONG = 0.9  # the cosine within which a line runs along a road
 
 
-class Verges(NamedTuple):
+class Roadside(NamedTuple):
     stations: Floats
     left: Floats
     right: Floats
@@ -22,16 +22,16 @@ class Verges(NamedTuple):
     slopes: Floats
 
 
-def verges_of(network: Network, line: Line) -> Verges:
+def roadside_of(network: Network, line: Line) -> Roadside:
     if isinstance(line, LaneLine):
-        return Verges(line.stations, line.left_kerbs, line.right_kerbs, line.slopes)
+        return Roadside(line.stations, line.left_kerbs, line.right_kerbs, line.slopes)
     stations = np.linspace(0, line.length, min(int(line.length / _SPACING) + 2, _MOST_SAMPLES))
     rows, spot = [], None
     for station in stations.tolist():
         point, course, _ = line.at(station)
         spot = network.locate(point, course, spot)
         rows.append(_at(spot, course) if spot else (math.inf, math.inf, 0.0))
-    return Verges(stations, *np.transpose(rows))
+    return Roadside(stations, *np.transpose(rows))
 
 
 def _at(spot: Spot, course: float) -> tuple[float, float, float]:

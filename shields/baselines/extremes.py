@@ -1,4 +1,4 @@
-"""The two extremes: a layer that never acts, and one that stops for anyone."""
+"""The two extreme layers: one never acts, and one stops for anyone."""
 
 from shields.layer import FULL_BRAKE, Decision, Observation
 
@@ -9,7 +9,7 @@ class Unprotected:
 
 
 class BrakeAtFirstSight:
-    """The yardstick for what can be avoided at all. It never lets go."""
+    """Brakes fully from the first pedestrian on, for good. It shows what can be avoided at all."""
 
     _seen = ""
 

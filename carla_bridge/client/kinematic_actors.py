@@ -10,7 +10,7 @@ _OUT_OF_THE_WAY = 20.0  # m up, so that no spawn is blocked
 _WALKER_CENTRE = 0.95  # m above the ground; a vehicle's origin is on it
 
 
-class Puppets:
+class KinematicActors:
     def __init__(self, session: Session, place: Callable[[complex, float, float], Any]) -> None:
         """`place` gives the `carla.Transform` of a point and heading in the scene, so far up."""
         self._session, self._place = session, place

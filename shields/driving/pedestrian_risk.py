@@ -7,7 +7,7 @@ import numpy as np
 from shields.arrays import Flags, Floats, Ints
 from shields.driving.approach import is_at_the_side
 from shields.guard.check import Ego, has_committed, time_to_cover
-from shields.guard.scene import Scene, in_path_frame, other_in
+from shields.guard.scene import FOOTPRINTS, STATES, Scene, in_path_frame, other_in
 from shields.kernels import kernel
 from shields.layer import Observation
 from shields.pedestrian.budget import RiskAccount
@@ -40,10 +40,11 @@ class Risks(NamedTuple):
     """From this the car stands before any of them can reach its path."""
 
 
-class Wariness:
-    """`tables` decide, with comfort weighed in. Risks are reported from `plain`, which has none.
+class PedestrianRisk:
+    """Judges each pedestrian who may get in the way by the risk tables.
 
-    The other arguments are those of `PedestrianShield` and `EncounterBudget`.
+    Decisions use `tables`, which charge for braking. Reported risks come from `plain`, which do
+    not. The other arguments are those of `PedestrianShield` and `EncounterBudget`.
     """
 
     def __init__(
@@ -57,44 +58,45 @@ class Wariness:
     ) -> None:
         self._tables, self._plain, self._rule = pack(tables)[:], pack(plain)[:], rule_of(tables)
         self._criterion = self._rule[:], float(threshold), bool(relative)
-        self._clearance, self._lag = (
-            (float(clearance[0]), float(clearance[1])),
-            tables.car.throttle_lag,
-        )
+        self._clearance = (float(clearance[0]), float(clearance[1]))
+        self._lag = tables.car.throttle_lag
         self._account = None if budget is None else RiskAccount(budget, tables.car.time_step)
 
     def assess(
         self,
-        seen: Observation,
+        observation: Observation,
         scene: Scene,
         others: Floats,
         ego: Ego,
         stretch: float,
         records: tuple[Record, Record],
     ) -> Risks | None:
-        """None if nobody is watched. The car is looked up at `stretch` times its speed."""
-        kerbs = kerb_distances(seen, scene[0], scene[2])
+        """The risks of those who may get in the way, or None if nobody may.
+
+        The car is looked up at `stretch` times its speed, to allow for weaker brakes.
+        """
+        kerbs = kerb_distances(observation, scene[FOOTPRINTS], scene[STATES])
         places, users, kinds, is_urgent, harmless = _places_to_watch(
             scene, others, kerbs, ego[:], self._clearance, records
         )
         if not len(users):
             return None
         # A car that is gaining speed goes on doing so until its throttle has closed.
-        speed = stretch * (ego.speed + self._lag * max(seen.acceleration, 0.0))
+        speed = stretch * (ego.speed + self._lag * max(observation.acceleration, 0.0))
         risks, limits = _weigh(
             self._tables, self._criterion, places, kinds, speed, stretch * ego.speed
         )
         if self._account:
-            caps = self._account.caps(_names(seen, users), self._floors(risks, ego.speed))
+            caps = self._account.caps(_names(observation, users), self._floors(risks, ego.speed))
             limits = np.minimum(limits, caps)
         return Risks(places, users, kinds, is_urgent, risks, limits, speed, harmless)
 
     def highest_safe_pedal(
         self, risks: Risks, requested: float, gentlest: float
     ) -> tuple[float, int]:
-        """The lowest that any instance asks for, and its road user; or the request and −1.
+        """The highest pedal that is safe for everyone, and who limits it, or −1 for nobody.
 
-        None asks for less than `gentlest`, unless it is urgent.
+        It is below `gentlest` only for someone who is urgent.
         """
         return _strictest(risks[:], self._rule.pedals, requested, gentlest)
 
@@ -108,18 +110,21 @@ class Wariness:
         if self._account:
             self._account.settle(time)
 
-    def charge(self, seen: Observation, risks: Risks | None, pedal: float) -> None:
+    def charge(self, observation: Observation, risks: Risks | None, pedal: float) -> None:
         """Spends the risk budget on the pedal that is applied."""
         if self._account and risks:
-            names, floors = _names(seen, risks.users), self._floors(risks.by_pedal, seen.speed)
+            names, floors = (
+                _names(observation, risks.users),
+                self._floors(risks.by_pedal, observation.speed),
+            )
             self._account.charge(names, risks.by_pedal, floors, self._rule.pedals, pedal)
 
     def _floors(self, risks: Floats, speed: float) -> Floats:
         return risk_limits(risks, self._rule, float(speed), 1.0, True)
 
 
-def _names(seen: Observation, users: Ints) -> list[str]:
-    names = seen.road_users.names
+def _names(observation: Observation, users: Ints) -> list[str]:
+    names = observation.road_users.names
     return [names[user] for user in users.tolist()]
 
 
@@ -158,27 +163,30 @@ def _places_to_watch(
     clearance: tuple[float, float],
     records: tuple[Record, Record],
 ) -> tuple[Floats, Ints, Ints, Flags, float]:
-    """The model takes everyone for someone who may wander. In a street, most keep to their way."""
+    """Selects the pedestrians whose course comes near the car, and the places where they may be.
+
+    The MDP lets everyone wander, so asking it about all of them would brake for every pavement.
+    """
     ego, assume, comfort = Ego(*numbers), records[0][0], records[1][0]
-    prints, kinds, states, _, unusual, _, age, _ = scene
-    watched, count = np.empty((len(prints), 5)), 0
+    footprints, kinds, states, _, deviations, _, age, _ = scene
+    watched, count = np.empty((len(footprints), 5)), 0
     is_committed, is_slow = np.zeros(len(kinds), np.bool_), ego.speed <= comfort.walking_pace
     passing_gap = comfort.passing_gap + comfort.passing_time * ego.speed
     if is_slow:
         stop = ego.reaction_time + comfort.walking_pace / ego.deceleration
         passing_gap = max(passing_gap, comfort.stepping_out * stop)
     harmless = comfort.walking_pace / 2
-    for row in range(len(prints)):
-        user, approach = int(prints[row, USER]), prints[row, APPROACH]
+    for row in range(len(footprints)):
+        user, approach = int(footprints[row, USER]), footprints[row, APPROACH]
         slack = states[user, UNCERTAINTY] + UNSEEN_DRIFT * age
-        along, inner = (prints[row, NEAR] + prints[row, FAR]) / 2, prints[row, INNER]
-        if kinds[user] >= CYCLIST or prints[row, FAR] < -ego.half_length:
+        along, inner = (footprints[row, NEAR] + footprints[row, FAR]) / 2, footprints[row, INNER]
+        if kinds[user] >= CYCLIST or footprints[row, FAR] < -ego.half_length:
             continue
-        passing_time = (prints[row, FAR] + slack + ego.half_length) / max(
-            ego.speed - prints[row, ALONG_SPEED], 1.0
+        passing_time = (footprints[row, FAR] + slack + ego.half_length) / max(
+            ego.speed - footprints[row, ALONG_SPEED], 1.0
         )
         other = other_in(others, row)
-        usual = approach + prints[row, SIDE] * in_path_frame(scene, row, unusual).imag
+        usual = approach + footprints[row, SIDE] * in_path_frame(scene, row, deviations).imag
         soon = approach + assume.dart_time * other.approach_acceleration
         coming = soon if soon > comfort.setting_off else 0.0
         if usual > comfort.sway:
@@ -199,7 +207,7 @@ def _places_to_watch(
                 float(user),
                 along,
                 max(inner + PEDESTRIAN_RADIUS, 0.0),
-                prints[row, ALONG_SPEED],
+                footprints[row, ALONG_SPEED],
                 -approach,
             )
             count += 1

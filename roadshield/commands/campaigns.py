@@ -1,9 +1,8 @@
-"""The commands that drive scenarios."""
+"""The commands that drive many episodes."""
 
-import json
 import os
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,12 +10,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from roadshield.commands.models import Workers
+from roadshield.commands.run import save_trace
 from roadshield.options import (
     LAYERS,
     Driving,
     FailOnCollision,
     Prepared,
-    Safety,
     ScenarioName,
     Seed,
     with_driving_options,
@@ -24,13 +23,19 @@ from roadshield.options import (
 from roadshield.terminal import Json, note, print_json, print_table
 
 if TYPE_CHECKING:
-    from scenarios import Comparison, Trace
+    from scenarios import Comparison
 
 _USUAL_LAYERS = ("none", "aeb", "shield", "shield+aeb", "random-walk")
 _STREETS = ("street", "street-ordinary", "street-dangerous", "city")
 _STREET_LAYERS = ("none", "aeb", "graded-aeb", "shield")
-_OWN_LAYERS = {"r157": ("careful", "fsm", "shield"), "swerves": ("shield", "shield+steer")}
-_DEMO_STREET = (34, 10)  # two scenes of each kind, from a cut-in on
+_OWN_LAYERS = {
+    "r157": ("careful", "fsm", "shield"),
+    "swerves": ("shield", "shield+steer"),
+    "crossing": (*_USUAL_LAYERS, "game"),
+    "crosswalk": (*_USUAL_LAYERS, "game"),
+    "ncap": (*_USUAL_LAYERS, "brake"),
+}
+_DEMO_EPISODES, _DEMO_SEED = 34, 10  # two scenes of each kind, from a cut-in on
 _DEFAULT_EPISODES, _SHOWN_FAILURES = 20, 3
 _REPORT_FILES = ("report.html", "results.json", "episodes.csv")
 _STREET_RESULTS, _INTERRUPTED_TRACE = "street.json", "interrupted.csv"
@@ -47,6 +52,20 @@ Episodes = Annotated[
 Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
 
 
+@dataclass(frozen=True)
+class _Plan:
+    """Which episodes to drive, where to drive them, and where their results go."""
+
+    scenario: str
+    layers: list[str]
+    episodes: int | None = None
+    seed: int = 0
+    workers: int | None = None
+    cluster: str | None = None
+    folder: Path | None = None
+    junit: Path | None = None
+
+
 def demo(
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="DIR", help="The folder for the report.")
@@ -58,70 +77,11 @@ def demo(
     options = Driving()
     check_outputs([output / name for name in (*_REPORT_FILES, _STREET_RESULTS)])
     with options.prepare("street", _STREET_LAYERS) as ready:
-        street = _campaign(
-            options, ready, "street", list(_STREET_LAYERS), *_DEMO_STREET, None, None
-        )
+        plan = _Plan("street", list(_STREET_LAYERS), _DEMO_EPISODES, _DEMO_SEED)
+        street = _campaign(options, ready, plan)
     _print_comparison(street.summary())
     print()
-    _compare(options, "valet", output=output, beside=street)
-
-
-@with_driving_options
-def run(
-    options: Driving,
-    scenario: ScenarioName,
-    safety: Safety = "shield",
-    seed: Seed = 0,
-    trace: Annotated[Path | None, typer.Option(help="Write every tick to this CSV file.")] = None,
-    as_json: Json = False,
-    fail_on_collision: FailOnCollision = False,
-) -> None:
-    """Drive one episode."""
-    from scenarios import Scenario, body_in, find_driver, measure, run_episode
-    from scenarios.evaluation.metrics import METRICS, collisions
-    from shields.storage.files import check_outputs
-
-    check_outputs([trace], inputs=[Path(scenario), options.car, options.shield])
-    with options.prepare(scenario, [safety]) as ready:
-        check_outputs([trace], ready.source.inputs)
-        episode, size = ready.source(seed), ready.source.size or 1
-        if ready.source.cases and size > 1:
-            note(f"Case {seed % size} of 0 to {size - 1}; --seed picks one, and 'compare' runs all")
-        if safety == "random-walk" and (
-            not isinstance(episode, Scenario)
-            or any(len(box.track) > 1 for box in (*episode.cars, *episode.cyclists))
-        ):
-            note(
-                f"Warning: '{safety}' guards only pedestrians; for all others, use --safety shield"
-            )
-        with options.simulators().simulator(ready.car.vehicle) as simulator:
-            layer, keep = (
-                ready.layers.make(safety, body_in(episode, simulator)),
-                partial(_keep, path=trace),
-            )
-            driver = find_driver(options.driver)
-            record = run_episode(
-                episode, simulator, layer, driver=driver, delay=options.delay, on_abort=keep
-            )
-            keep(record)
-    if record.ending not in (None, "arrived"):
-        note(f"The drive ended before its goal: {record.ending}")
-    metrics, verdicts = measure(record), [each._asdict() for each in record.collisions or ()]
-    if as_json:
-        about = {"scenario": episode.name, "safety": safety, "seed": seed, "delay": options.delay}
-        print_json({**about, "collisions": collisions(metrics), **metrics, "verdicts": verdicts})
-    else:
-        rows = [(metric.title, metric.show(metrics[key])) for key, metric in METRICS.items()]
-        print_table(f"{episode.name}, seed {seed}", ("", safety), rows)
-        if verdicts:
-            print()
-            print_table(
-                "Collisions",
-                ("With", "Time (s)", "Speed (m/s)", "Ran into them", "Cause"),
-                map(_verdict_row, verdicts),
-            )
-    if fail_on_collision and collisions(metrics):
-        raise typer.Exit(1)
+    _compare(options, _Plan("valet", _usual_layers("valet"), folder=output), beside=street)
 
 
 @with_driving_options
@@ -147,54 +107,46 @@ def compare(
     cluster: Cluster = None,
 ) -> None:
     """Drive the same episodes under several safety layers."""
-    summary = _compare(
-        options, scenario, safety, episodes, seed, output, junit, as_json, workers, cluster
-    )
+    layers = safety or _usual_layers(scenario)
+    plan = _Plan(scenario, layers, episodes, seed, workers, cluster, output, junit)
+    summary = _compare(options, plan, as_json)
     if fail_on_collision and any(layer["collisions"] for layer in summary["results"].values()):
         raise typer.Exit(1)
 
 
+def _usual_layers(scenario: str) -> list[str]:
+    from scenarios.formats.sumo_files import is_config
+    from scenarios.suites.catalogue import is_openscenario
+
+    if scenario in _OWN_LAYERS:
+        return list(_OWN_LAYERS[scenario])
+    is_street = scenario in _STREETS or is_config(scenario) or is_openscenario(scenario)
+    return list(_STREET_LAYERS if is_street else _USUAL_LAYERS)
+
+
 def _compare(
-    options: Driving,
-    scenario: str,
-    safety: list[str] | None = None,
-    episodes: int | None = None,
-    seed: int = 0,
-    output: Path | None = None,
-    junit: Path | None = None,
-    as_json: bool = False,
-    workers: int | None = None,
-    cluster: str | None = None,
-    beside: "Comparison | None" = None,
+    options: Driving, plan: _Plan, as_json: bool = False, beside: "Comparison | None" = None
 ) -> dict[str, Any]:
     from scenarios.evaluation.junit import junit_xml
-    from scenarios.suites.catalogue import is_openscenario
+    from shields.storage.documents import write_json
     from shields.storage.files import check_outputs, write_text
 
-    extra = {"crossing": ["game"], "crosswalk": ["game"], "ncap": ["brake"]}.get(scenario, [])
-    is_street = scenario in _STREETS or scenario.lower().endswith((".sumocfg", ".sumo.cfg"))
-    usual: tuple[str, ...] = (
-        _STREET_LAYERS if is_street or is_openscenario(scenario) else _USUAL_LAYERS
-    )
-    usual = _OWN_LAYERS.get(scenario, usual)
-    names = safety or [*usual, *extra]
+    scenario, output, junit = plan.scenario, plan.folder, plan.junit
     files = [output / name for name in _REPORT_FILES] if output else []
     check_outputs([*files, junit], [Path(scenario), options.car, options.shield])
-    with options.prepare(scenario, names) as ready:
+    with options.prepare(scenario, plan.layers) as ready:
         check_outputs([*files, junit], ready.source.inputs)
 
         def write(comparison: "Comparison") -> None:
             if junit:
                 write_text(junit, junit_xml(comparison))
             if output and beside:
-                write_text(output / _STREET_RESULTS, json.dumps(beside.summary(), indent=2) + "\n")
+                write_json(output / _STREET_RESULTS, beside.summary())
             if output:
-                write_text(files[1], json.dumps(comparison.summary(), indent=2) + "\n")
+                write_json(files[1], comparison.summary())
                 _write_report(comparison, options, ready, files[0], beside)
 
-        summary = _campaign(
-            options, ready, scenario, names, episodes, seed, workers, cluster, output, write, junit
-        ).summary()
+        summary = _campaign(options, ready, plan, write).summary()
     if as_json:
         print_json(summary)
     else:
@@ -232,13 +184,11 @@ def sweep(
     if not model_of(safety) or options.threshold is not None:
         raise InputError("expected --safety shield, shield+aeb or random-walk, and no --threshold")
     check_outputs([output], [Path(scenario), options.car, options.shield])
-    results = {}
+    plan, results = _Plan(scenario, [safety], episodes, seed, workers, cluster), {}
     for threshold in chosen:
         each = replace(options, threshold=threshold)
         with each.prepare(scenario, [safety]) as ready:
-            comparison = _campaign(
-                each, ready, scenario, [safety], episodes, seed, workers, cluster
-            )
+            comparison = _campaign(each, ready, plan)
         results[threshold] = comparison.summary()["results"][safety]
     save_figure(sweep_figure(results), output)
     if as_json:
@@ -259,23 +209,16 @@ def sweep(
 def _campaign(
     options: Driving,
     ready: Prepared,
-    scenario: str,
-    names: list[str],
-    episodes: int | None,
-    seed: int,
-    workers: int | None,
-    cluster: str | None,
-    folder: Path | None = None,
+    plan: _Plan,
     on_complete: Callable[["Comparison"], None] | None = None,
-    junit: Path | None = None,
 ) -> "Comparison":
     import scenarios
     from shields import InputError
 
-    if options.sim == "carla" and (cluster or (workers or 1) > 1):
+    if options.sim == "carla" and (plan.cluster or (plan.workers or 1) > 1):
         raise InputError("--sim carla: one server drives one episode at a time, so use one worker")
-    size, perception = ready.source.size, ready.source(seed).perception
-    if size and (episodes or 0) > size and not (perception.noise or perception.dropout):
+    size, perception = ready.source.size, ready.source(plan.seed).perception
+    if size and (plan.episodes or 0) > size and not (perception.noise or perception.dropout):
         note(f"Warning: the episodes repeat after {size}, so the intervals may be too narrow")
     car_file = options.car.absolute() if options.car and ready.car.vehicle else None
 
@@ -284,32 +227,34 @@ def _campaign(
     def replay_command(layer: str, seed: int) -> str:
         if files := ready.source.files:  # by name, as a file's number changes with its folder
             round_number, index = divmod(seed, len(files))
-            return options.command(str(Path(scenario) / files[index].name), layer, round_number)
+            return options.command(
+                str(Path(plan.scenario) / files[index].name), layer, round_number
+            )
         if cases and (own := cases.arguments(seed % len(cases))):
             return replace(options, param=list(own[1])).command(
                 os.path.relpath(own[0]), layer, seed // len(cases)
             )
-        return options.command(scenario, layer, seed)
+        return options.command(plan.scenario, layer, seed)
 
     others = [*_REPORT_FILES[:2], _STREET_RESULTS, _INTERRUPTED_TRACE]
-    if folder and junit and junit.parent.resolve() == folder.resolve():
-        others.append(junit.name)
+    if plan.folder and plan.junit and plan.junit.parent.resolve() == plan.folder.resolve():
+        others.append(plan.junit.name)
     car_files = (car_file, ready.car.vehicle.fmu) if car_file and ready.car.vehicle else ()
     return scenarios.compare(
         replace(ready.source, inputs=(*ready.source.inputs, *car_files)),
-        names,
-        ready.source.seeds(seed, episodes or size or _DEFAULT_EPISODES),
+        plan.layers,
+        ready.source.seeds(plan.seed, plan.episodes or size or _DEFAULT_EPISODES),
         partial(options.simulators().simulator_with, car_file),
         ready.layers,
         driver=options.driver,
         delay=options.delay,
-        workers=1 if workers is None and options.sim != "headless" else workers,
-        cluster=cluster,
-        log=folder and folder / _REPORT_FILES[2],
-        beside_log=[folder / name for name in others] if folder else (),
+        workers=1 if plan.workers is None and options.sim != "headless" else plan.workers,
+        cluster=plan.cluster,
+        log=plan.folder and plan.folder / _REPORT_FILES[2],
+        beside_log=[plan.folder / name for name in others] if plan.folder else (),
         replay_command=replay_command,
         progress=ready.bars("Driving"),
-        on_abort=partial(_keep, path=folder and folder / _INTERRUPTED_TRACE),
+        on_abort=partial(save_trace, path=plan.folder and plan.folder / _INTERRUPTED_TRACE),
         on_complete=on_complete,
     )
 
@@ -336,17 +281,6 @@ def _print_comparison(summary: dict[str, Any]) -> None:
                     dict.fromkeys(each["explanation"] for each in failure["verdicts"])
                 )
                 print(f"  {failure['replay']}   # {causes}")
-
-
-def _verdict_row(verdict: dict[str, Any]) -> tuple[str, ...]:
-    figures = (f"{verdict[key]:.2f}" for key in ("time", "speed"))
-    return verdict["name"], *figures, "yes" if verdict["ran_into"] else "no", verdict["explanation"]
-
-
-def _keep(trace: "Trace", path: Path | None) -> None:
-    if path:
-        trace.save(path)
-        note(f"Wrote {path}, up to {trace['t'][-1]:.2f} s")
 
 
 def _write_report(
