@@ -121,7 +121,9 @@ class VehicleFmu(Vehicle):
 
     def _warn_if_slow(self, probes: int) -> None:
         self._workers[0].begin(self._handling)
-        seconds = self._workers[0].call(_probe_time, self.top_speed / 2, self.time_step)
+        # The first probe in a process also pays for warming it up.
+        for _ in range(1 if self._handling.renewal == "process" else 2):
+            seconds = self._workers[0].call(_probe_time, self.top_speed / 2, self.time_step)
         if (minutes := seconds * probes / len(self._workers) / 60) > _PATIENCE:
             drives = "; each drives up to its speed" if self._handling.start == "driving" else ""
             warnings.warn(
