@@ -1,6 +1,7 @@
 """The shield for users' own libsumo and TraCI loops."""
 
 import math
+import warnings
 from dataclasses import dataclass
 
 from carla_bridge.client.vehicle_shield import DEFAULT_CAR
@@ -27,8 +28,8 @@ class _Shielded:
     layer: SafetyLayer
     time: float = math.nan
     lapse: float = math.nan
-    """Since the call before."""
-    seen: Observation | None = None
+    """The seconds since the call before."""
+    observation: Observation | None = None
 
 
 class SumoShield:
@@ -68,6 +69,13 @@ class SumoShield:
                 f"SUMO's step is {self._step:g} s, but the shield must decide at least every "
                 f"{model.time_step:g} s; start SUMO with --step-length 0.1"
             )
+        option = sumo.simulation.getOption
+        if option("collision.action") != "none" and float(option("collision.mingap-factor")):
+            warnings.warn(
+                "SUMO counts any gap below a vehicle's minGap as a collision, and the shield may "
+                "stop closer than that; start SUMO with --collision.mingap-factor 0",
+                stacklevel=2,
+            )
         self._sumo, self._safety, self._pedal_map = sumo, safety, PedalMap(model)
         self._layers = LayerFactory(model, assumptions=assumptions)
         self._braking = braking_bound(model)
@@ -92,21 +100,25 @@ class SumoShield:
             InputError: SUMO has no such vehicle now.
         """
         vehicles, pedal_map = self._sumo.vehicle, self._pedal_map
-        if not (car := self._look(vehicle)).seen:
+        if not (car := self._look(vehicle)).observation:
             return speed
-        now, wanted = car.seen.speed, speed
+        now, wanted = car.observation.speed, speed
         if speed < 0:  # its driver is taken to go on as in the last step, or to resume
             last = self.last_decisions.get(vehicle)
-            rate = vehicles.getAccel(vehicle) if last and last.intervened else car.seen.acceleration
+            rate = (
+                vehicles.getAccel(vehicle)
+                if last and last.intervened
+                else car.observation.acceleration
+            )
             wanted = min(now + rate * self._step, vehicles.getAllowedSpeed(vehicle))
         requested = pedal_map.pedal((wanted - now) / self._step, now)
         if wanted <= 0:
             requested = min(requested, pedal_map.pedal(-1.0, now))
         try:
-            decision = car.layer.decide(car.seen, requested)
+            decision = car.layer.decide(car.observation, requested)
         except SimulationError as error:  # a user's own layer
             decision = brake_in_doubt("shield", str(error), requested)
-        if car.lapse > self._longest_step + 1e-6 and car.seen.road_users.names:
+        if car.lapse > self._longest_step + 1e-6 and car.observation.road_users.names:
             fault = f"{car.lapse:g} s passed since the last call; expected one at each step"
             decision = brake_in_doubt("shield", fault, requested)
         self.last_decisions[vehicle] = decision
@@ -121,12 +133,12 @@ class SumoShield:
         if not (car := self._cars.get(name)):
             car = self._adopt(name)
         if car.time != time:
-            car.time, car.lapse, car.seen = time, time - car.time, None
+            car.time, car.lapse, car.observation = time, time - car.time, None
             if sumo.vehicle.getLaneID(name):  # else it waits to set out, is parked or teleports
                 x, y, heading, users, way, road = car.surroundings.view(time)
                 motion = sumo.vehicle.getSpeed(name), sumo.vehicle.getAcceleration(name)
                 people, cars = users.pedestrians, users.cars
-                car.seen = Observation(
+                car.observation = Observation(
                     x, y, heading, *motion, people, way.path, cars=cars, time=time, road=road
                 )
         return car

@@ -111,3 +111,19 @@ def test_a_step_too_long_to_guard_is_refused(tmp_path):
         SumoShield(libsumo)
     with pytest.raises(InputError, match="expected libsumo"):
         SumoShield("ego")
+
+
+@pytest.mark.parametrize(
+    ("options", "is_warned"),
+    [("", True), ("--collision.mingap-factor 0", False), ("--collision.action none", False)],
+)
+def test_it_warns_if_sumo_would_take_a_close_stop_for_a_collision(
+    tmp_path, recwarn, options, is_warned
+):
+    config = str(crossroads(tmp_path, ""))
+    libsumo.start(["sumo", "-c", config, "--step-length", "0.1", *options.split()])
+    try:
+        SumoShield(libsumo)
+    finally:
+        libsumo.close()
+    assert any("mingap-factor" in str(each.message) for each in recwarn) == is_warned
