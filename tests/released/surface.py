@@ -1,11 +1,10 @@
-"""Describes the public surface as plain data. Run at a release, it prints that release's record."""
+"""Describes the public surface as plain data. Run at a release, it renews the record."""
 
-import ast
 import dataclasses
-import importlib
 import inspect
 import json
-import sys
+from importlib import import_module
+from pathlib import Path
 
 import typer
 from pydantic import BaseModel
@@ -26,33 +25,9 @@ PACKAGES = (
     "scenarios.learning",
     "scenarios.report",
 )
-# These had no underscore in the first release, so all that they defined then is public.
-MODULES = (
-    "shields.car_model",
-    "shields.errors",
-    "shields.layer",
-    "shields.games.published",
-    "shields.intention.crosswalk",
-    "fmu_abstraction.vehicle",
-    "carla_bridge.simulator",
-    "roadshield.cli",
-    "roadshield.pytest_plugin",
-)
+RECORD_FILE = Path(__file__).with_name("surface.json")
 _OURS = ("shields", "fmu_abstraction", "carla_bridge", "scenarios", "roadshield")
 _PLAIN = (bool, int, float, str, type(None))
-
-
-def public_names(module):
-    if module.__name__ in PACKAGES:
-        return sorted(module.__all__)
-    names = []
-    for node in ast.parse(inspect.getsource(module)).body:
-        targets = getattr(node, "targets", [getattr(node, "target", None)])
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            names.append(node.name)
-        elif isinstance(node, ast.Assign | ast.AnnAssign):
-            names += [n.id for t in targets for n in ast.walk(t) if isinstance(n, ast.Name)]
-    return sorted(name for name in names if not name.startswith("_"))
 
 
 def parameters(function):
@@ -118,8 +93,10 @@ def commands(command=None, name="roadshield"):
 
 if __name__ == "__main__":
     record = commands()
-    for module in map(importlib.import_module, PACKAGES + MODULES):
-        for name in public_names(module):
-            record[f"{module.__name__}.{name}"] = describe(getattr(module, name))
+    released = [path for path in json.loads(RECORD_FILE.read_text()) if "." in path]
+    public = [f"{each}.{name}" for each in PACKAGES for name in import_module(each).__all__]
+    for path in sorted({*released, *public}):
+        module, _, name = path.rpartition(".")
+        record[path] = describe(getattr(import_module(module), name))
     lines = (f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in record.items())
-    sys.stdout.write("{\n" + ",\n".join(lines) + "\n}\n")
+    RECORD_FILE.write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -1,4 +1,7 @@
-"""What a release stored opens whole. Commit 1d1f214 wrote or read everything in `files/`."""
+"""What a release stored opens whole.
+
+Commit 1d1f214 wrote or read everything in `files/`, and the second release that in `files/second/`.
+"""
 
 import json
 import shutil
@@ -18,6 +21,7 @@ from shields.pedestrian import Motions, RiskTables
 from tests.fmus.builder import build_car
 
 FILES = Path(__file__).with_name("files")
+SECOND = FILES / "second"
 
 
 @pytest.fixture
@@ -111,3 +115,25 @@ def test_a_trace_gives_the_same_audit(stored):
 def test_a_fairness_shield_decides_as_it_did(stored):
     stored("fair apply requests.csv --shield fair.json -o new.csv")
     assert begins_alike("decisions.csv", "new.csv")
+
+
+def test_a_car_model_keeps_its_braking_and_steering_bounds(tmp_path):
+    CarModel.load(SECOND / "car.json").save(tmp_path / "car.json")
+    old, new = (json.loads((folder / "car.json").read_text()) for folder in (SECOND, tmp_path))
+    assert {"braking", "steering"} <= old.keys()
+    assert is_within(old, new)
+
+
+def test_a_street_scenario_gives_the_same_trace_and_verdicts(stored):
+    stored("run second/street.toml --safety none --trace new.csv")
+    assert begins_alike("second/trace.csv", "new.csv")
+    stored("compare second/street.toml --safety none --episodes 1 -o new")
+    old, new = (json.loads(Path(f, "results.json").read_text()) for f in ("second", "new"))
+    assert old["results"]["none"]["failures"][0]["verdicts"]
+    assert is_within(old, new)
+    assert begins_alike("second/episodes.csv", "new/episodes.csv")
+
+
+def test_a_trace_gives_the_same_shadow_results(stored):
+    new = json.loads(stored("shadow second/trace.csv --safety aeb --json").out)
+    assert is_within(json.loads((SECOND / "shadow.json").read_text()), new)

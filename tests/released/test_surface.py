@@ -1,14 +1,13 @@
-"""Programs written against a release keep working. `surface.json` is the record of 1d1f214."""
+"""Programs written against a release keep working. `surface.json` records what was released."""
 
 import importlib
 import json
-from pathlib import Path
 
 import pytest
 
-from tests.released.surface import PACKAGES, commands, describe
+from tests.released.surface import PACKAGES, RECORD_FILE, commands, describe
 
-RECORD = json.loads(Path(__file__).with_name("surface.json").read_text())
+RECORD = json.loads(RECORD_FILE.read_text())
 COMMANDS = {name: entry for name, entry in RECORD.items() if "." not in name}
 
 
