@@ -17,33 +17,29 @@ from tests.builders import needs_carla
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'```(\w+)(?: title="(.+?)")?\n(.*?)```', re.DOTALL)
-BLOCKS = [
-    pytest.param(page, language, code, id=f"{page.stem}-{language}")
-    for page in PAGES[1:]
-    for language, _, code in BLOCK.findall(page.read_text())
-]
+WITH_BLOCKS = [page for page in PAGES[1:] if BLOCK.search(page.read_text())]
 
 
-@pytest.mark.parametrize(("page", "language", "code"), BLOCKS)
-def test_block(page, language, code, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", WITH_BLOCKS, ids=lambda page: page.stem)
+def test_a_reader_can_follow_the_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if "carla-mock" in code or "import carla" in code:
-        needs_carla()
-    for _, title, text in BLOCK.findall(page.read_text()):
-        if title:  # the page has the reader save it under that name
-            Path(title).write_text(text)
-    Path("block").write_text(code)
-    if language == "python":
-        runpy.run_path("block")
-    elif language == "toml" and code.startswith("fmu ="):
-        assert validate(CarFile, read_toml("block"), "block").inputs
-    elif language == "toml":
-        assert Scenario.load("block").name
-    else:
-        for command in code.splitlines():
-            monkeypatch.setattr(sys, "argv", shlex.split(command))
-            with pytest.raises(SystemExit, match=r"^0$"):
-                main()
+    Path("examples").symlink_to(ROOT / "examples")
+    for language, title, code in BLOCK.findall(page.read_text()):
+        if "carla-mock" in code or "import carla" in code:
+            needs_carla()
+        file = title or "block"  # a title is the name under which the reader saves it
+        Path(file).write_text(code)
+        if language == "python":
+            runpy.run_path(file)
+        elif language == "toml" and code.startswith("fmu ="):
+            assert validate(CarFile, read_toml(file), file).inputs
+        elif language == "toml":
+            assert Scenario.load(file).name
+        else:
+            for command in code.splitlines():
+                monkeypatch.setattr(sys, "argv", shlex.split(command))
+                with pytest.raises(SystemExit, match=r"^0$"):
+                    main()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
