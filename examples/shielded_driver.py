@@ -15,9 +15,11 @@ from carla_bridge import VehicleShield
 
 
 def follow_lane(vehicle, road_map, cruise_speed=8.0):
-    """Steers for a point 6 m on, and ignores everyone."""
+    """Steers for a point 6 m on, and ignores everyone. It stops where the lane ends."""
     pose = vehicle.get_transform()
-    aim = road_map.get_waypoint(pose.location).next(6.0)[0].transform.location - pose.location
+    if not (ahead := road_map.get_waypoint(pose.location).next(6.0)):
+        return carla.VehicleControl(brake=1.0)
+    aim = ahead[0].transform.location - pose.location
     error = math.remainder(math.atan2(aim.y, aim.x) - math.radians(pose.rotation.yaw), math.tau)
     throttle = 0.4 * (cruise_speed - vehicle.get_velocity().length())
     return carla.VehicleControl(throttle=min(max(throttle, 0.0), 1.0), steer=0.75 * error)

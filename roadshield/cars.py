@@ -50,13 +50,20 @@ class ChosenCar:
                 f"Warning: the shield and the car do not belong together: it was built for another "
                 f"car model ('{believed.name}') than that of '{self.vehicle.name}', which drives"
             )
-        elif (
-            not self.vehicle and reference_drives and believed.source.get("fmu") != "Reference car"
-        ):
+        elif not self.vehicle and reference_drives and (other := _other_car(believed)):
             note(
-                f"Warning: the shield is for '{believed.name}', but the reference car drives; "
+                f"Warning: the shield is for {other}, but the reference car drives; "
                 "to drive another FMU, give its car file as --car"
             )
+
+
+def _other_car(model: "CarModel") -> str:
+    """Names the car that `model` was sampled from, unless that is the unchanged reference car."""
+    if model.source.get("fmu") != "Reference car":
+        return f"'{model.name}'"
+    settings = model.source.get("car_file", model.source)
+    parameters = settings.get("parameters") if isinstance(settings, dict) else None
+    return f"'{model.name}' with the parameters {parameters}" if parameters else ""
 
 
 @contextmanager

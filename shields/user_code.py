@@ -3,6 +3,7 @@
 import ast
 import importlib
 import sys
+import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,12 +24,14 @@ class UserCode:
     def load(self) -> Any:
         """The module may also lie in the working directory."""
         module, _, attribute = self.name.partition(":")
+        if module.endswith(".py") and Path(module).is_file():
+            raise InputError(f"{self}: expected a module's name, so leave out the '.py'")
         if (here := str(Path.cwd())) not in sys.path:
             sys.path.append(here)
         try:
             found = getattr(importlib.import_module(module), attribute)
         except Exception as error:  # importing runs the user's code
-            raise InputError(f"{self}: cannot import it: {error!r}") from None
+            raise InputError(f"{self}: cannot import it: {error!r}{_place_of(error)}") from None
         if not callable(found):
             raise InputError(f"{self}: expected a function or a class")
         return found
@@ -37,7 +40,18 @@ class UserCode:
         try:
             return function(*arguments, **named)
         except Exception as error:
-            raise SimulationError(f"{self} failed: {error!r}") from error
+            raise SimulationError(f"{self} failed: {error!r}{_place_of(error)}") from error
+
+
+def _place_of(error: Exception) -> str:
+    """The last line that ran in the user's own file, which is the first one that we called."""
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)[1:]
+        if "importlib" not in frame.filename
+    ]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    return f" at {own[-1].filename}, line {own[-1].lineno}" if own else ""
 
 
 def source_files(module: str) -> set[Path]:

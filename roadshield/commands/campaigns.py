@@ -90,7 +90,10 @@ def compare(
     scenario: ScenarioName,
     safety: Annotated[
         list[str] | None,
-        typer.Option(help=f"Any of {LAYERS}; repeat it. [default: the usual ones]"),
+        typer.Option(
+            help=f"Any of {LAYERS}; repeat it. [default: a few that suit the scenario, such as "
+            f"{', '.join(_STREET_LAYERS)} in a street]"
+        ),
     ] = None,
     episodes: Episodes = None,
     seed: Seed = 0,

@@ -18,7 +18,7 @@ CAUSES = {
     "path": "the car left the path that the shield expected",
     "sensing": "what the shield saw was further off than its stated uncertainty",
     "motion": "they sped up, braked or turned more than is assumed",
-    "staying out": "they were expected to stay out of the path, and committed too late for a stop",
+    "staying out": "they were expected to stay out of the path until it was too late to stop",
     "first sight": "they were already too close for a stop when they were first seen",
     "passing": "it was too late to stop, and the car then slowed instead of passing ahead of them",
     "no promise": "this layer makes no promise",

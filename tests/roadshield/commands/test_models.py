@@ -150,3 +150,21 @@ def test_refuses_measurements_that_cannot_be_right(cli, options, message):
     measurements(**options)
     result = cli("fit probes.csv -o car.json")
     assert (result.status, message in result.err) == (2, True), result.err
+
+
+@pytest.mark.parametrize(
+    ("source", "is_foreign"),
+    [
+        ({"parameters": {}}, False),
+        ({"car_file": {"length": 4.5}}, False),
+        ({"parameters": {"grip": 0.4}}, True),
+        ({"car_file": {"parameters": {"grip": 0.4}}}, True),
+    ],
+)
+def test_the_reference_car_with_other_parameters_is_another_car(cli, car, source, is_foreign):
+    car.save("car.json")
+    document = json.loads(Path("car.json").read_text())
+    document["source"] = {"fmu": "Reference car", **source}
+    Path("car.json").write_text(json.dumps(document))
+    result = cli("run scene.toml --car car.json --safety aeb")
+    assert (result.status, "{'grip': 0.4}, but the" in result.err) == (0, is_foreign)

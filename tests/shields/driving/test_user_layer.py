@@ -81,3 +81,16 @@ def test_the_search_for_failures_takes_one(run):
 def test_a_broken_layer_stops_the_run(run, name, status, message):
     result = run(f"run scene.toml --safety own_layers:{name}")
     assert (result.status, message in result.err) == (status, True)
+
+
+@pytest.mark.parametrize(
+    ("module", "code", "line"),
+    [
+        ("fails_in_a_library", "import json\ndef decide(o, p):\n    return json.loads('')", 3),
+        ("fails_when_imported", "import math\nmath.sqrt(-1)", 2),
+    ],
+)
+def test_an_error_names_the_line_in_the_users_file(cli, module, code, line):
+    Path(f"{module}.py").write_text(code)
+    assert f"{module}.py, line {line}" in cli(f"run scene.toml --safety {module}:decide").err
+    assert "leave out the '.py'" in cli(f"run scene.toml --safety {module}.py:decide").err
