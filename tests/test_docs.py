@@ -10,7 +10,7 @@ import pytest
 
 from fmu_abstraction.fmi.car_file import CarFile
 from roadshield.cli import main
-from scenarios import Scenario
+from scenarios import Scenario, run_episode
 from shields.storage.documents import read_toml, validate
 from tests.builders import needs_carla
 
@@ -50,3 +50,17 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize(
+    ("start", "layer", "people_hit"),
+    [(2.4, "none", 1), (2.4, "shield", 0), (3, "shield", 1), (3, "shield+aeb", 0)],
+)
+def test_the_tutorials_child(start, layer, people_hit, tmp_path, layers, simulator):
+    blocks = BLOCK.findall((ROOT / "docs/tutorial.md").read_text())
+    text = next(code for _, title, code in blocks if title == "school.toml")
+    text = text.replace("[2.4, 45, -5], [8.4,", f"[{start}, 45, -5], [{start + 6},")
+    (tmp_path / "school.toml").write_text(text)
+    scenario = Scenario.load(tmp_path / "school.toml")
+    trace = run_episode(scenario, simulator, layers.make(layer, simulator.body))
+    assert len(trace.collisions) == people_hit
