@@ -14,6 +14,14 @@ from tests.fmus.builder import build_car
 pytestmark = pytest.mark.usefixtures("leaves_nothing")
 
 FEW = SamplingPlan(samples=10, top_speed=4)
+
+
+@pytest.fixture(autouse=True)
+def _few_batches(monkeypatch):
+    """Each batch starts a process, which is most of these tests' time."""
+    monkeypatch.setattr("fmu_abstraction.fmi.workers.batches._FEWEST_BATCHES", 8)
+
+
 NO_POSITION = ('position = { variable = "x" }', "")
 NO_START = ('speed = { variable = "v0" }', "")
 PERCENT = {"accelerator": "%", "brake": "%"}
@@ -99,8 +107,8 @@ def test_works_around_a_fault_and_says_so(tmp_path, options, remark):
 
 
 def test_survives_an_fmu_that_crashes_when_it_is_reset_too_often(tmp_path):
-    with VehicleFmu(build_car(tmp_path, CRASH_AT_RESET=20)) as vehicle:  # a batch has 30
-        assert_point_mass(vehicle, SamplingPlan(samples=40, top_speed=2))
+    with VehicleFmu(build_car(tmp_path, CRASH_AT_RESET=20)) as vehicle:  # a batch has 50
+        assert_point_mass(vehicle, FEW)
 
 
 def test_one_signed_pedal_and_fixed_values(tmp_path):

@@ -50,7 +50,7 @@ def test_run_on_the_mock(cli):
 def test_check_carla_and_calibrate(cli, carla_server):
     assert cli(f"check-carla --port {carla_server.port}").out.endswith("8 passed, 0 failed\n")
     assert cli(f"calibrate --port {carla_server.port} --top-speed 2 -o car.json").status == 0
-    assert cli("build --car car.json -o slow.shield").status == 0
+    assert cli("run scene.toml --car car.json --safety aeb").status == 0
 
 
 def test_no_server(cli):

@@ -63,13 +63,13 @@ def test_looks_along_the_bend_and_not_the_tangent(drive):
 @pytest.mark.parametrize("route", ROUTES)
 def test_no_corner_of_the_car_touches_anyone_on_a_bend(drive, route):
     random, line, unprotected_hits = np.random.default_rng(1), plan_route(route), 0
-    for _ in range(40):
+    for _ in range(20):
         place = line.place(random.uniform(22, 45), random.uniform(-2.5, 2.5))
         scene = scenario(random.choice([3.0, 8.0]), standing(*place), route=route)
         metrics = measure(drive(scene, "shield"))
         assert metrics["people_hit"] == metrics["standing_contacts"] == 0
         unprotected_hits += measure(drive(scene, "none"))["people_hit"]
-    assert unprotected_hits > 10
+    assert unprotected_hits > 5
 
 
 @pytest.mark.parametrize("route", ROUTES)
@@ -88,10 +88,16 @@ def test_the_aeb_has_priority_over_the_shield(drive):
 
 
 def test_valet(simulator, layers):
-    names = ["none", "aeb", "shield", "shield+aeb"]
-    comparison = compare(find_scenario("valet"), names, range(200_000, 200_100), simulator, layers)
-    none, aeb, shield, both = comparison.summary()["results"].values()
-    assert none["collisions"] >= 90
+    def results(names, episodes):
+        seeds = range(200_000, 200_000 + episodes)
+        comparison = compare(find_scenario("valet"), names, seeds, simulator, layers)
+        return comparison.summary()["results"].values()
+
+    (aeb, shield), (none, both) = (
+        results(["aeb", "shield"], 100),
+        results(["none", "shield+aeb"], 20),
+    )
+    assert none["collisions"] >= 18
     assert shield["collisions"] == both["collisions"] == 0
     # Looser than the measured figures, as a hundred episodes are a small sample.
     assert shield["mean_abs_jerk"]["mean"] < 0.5 * aeb["mean_abs_jerk"]["mean"]

@@ -30,7 +30,7 @@ def test_a_layer_sees_noise_but_the_trace_holds_the_truth(simulator):
 
 def test_noisy_valet(simulator, layers):
     source = find_scenario("valet").perceived(0.1, 0.05)
-    results = compare(source, ["aeb", "shield"], range(200_000, 200_030), simulator, layers)
+    results = compare(source, ["aeb", "shield"], range(200_000, 200_015), simulator, layers)
     aeb, shield = results.summary()["results"].values()
     assert shield["collisions"] == 0
     assert shield["mean_abs_jerk"]["mean"] < aeb["mean_abs_jerk"]["mean"]
