@@ -97,9 +97,10 @@ def test_drn_keeps_actions_and_labels_and_reads_storms_own(tmp_path):
     again = read_drn(tmp_path / "ours.drn")
     assert (again.transitions != mdp.transitions).nnz == 0
     assert np.array_equal(again.states('"two words" or bad'), mdp.labels["wet"] | mdp.labels["bad"])
-    stormpy.io.export_to_drn(
-        stormpy.build_model_from_drn(str(tmp_path / "ours.drn")), str(tmp_path / "storm.drn")
-    )
+    options = stormpy.io.DirectEncodingExporterOptions()
+    options.output_precision = 10  # else it is that of C++'s `cout`, which SUMO sets to 2
+    storms = stormpy.build_model_from_drn(str(tmp_path / "ours.drn"))
+    stormpy.io.export_to_drn(storms, str(tmp_path / "storm.drn"), options=options)
     expected = reachability(mdp, "bad", "max")
     assert reachability(read_drn(tmp_path / "storm.drn"), "bad", "max") == pytest.approx(
         expected, abs=1e-6
