@@ -8,8 +8,9 @@ demo: .venv/installed
 	$(BIN)/roadshield demo
 
 # The tests start hundreds of processes, and with no bytecode each would compile the source again.
+# They keep every core busy, so threads for linear algebra would only wait for each other.
 test: .venv/installed-dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --dist worksteal
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
 test-carla-0.9.15:
 	$(PYTHON310) -m venv .venv-3.10

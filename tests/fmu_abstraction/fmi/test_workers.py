@@ -6,7 +6,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from fmu_abstraction import SamplingPlan, VehicleFmu, sample_car
+from fmu_abstraction import ReferenceCar, SamplingPlan, VehicleFmu, sample_car
 from fmu_abstraction.reference_car.build import reference_car_file
 from fmu_abstraction.sampling.probes import take_probes
 from fmu_abstraction.vehicle import Experiment
@@ -19,9 +19,9 @@ PLAN = SamplingPlan(samples=20, top_speed=6)
 
 
 @pytest.mark.parametrize("workers", [1, 3])
-def test_any_number_of_workers_gives_the_model_sampled_in_process(car, workers):
-    with VehicleFmu(reference_car_file(), workers=workers) as vehicle:
-        assert sample_car(vehicle)[0].drives_like(car)
+def test_any_number_of_workers_gives_the_model_sampled_in_process(workers):
+    with VehicleFmu(reference_car_file(), workers=workers) as vehicle, ReferenceCar() as inside:
+        assert sample_car(vehicle, PLAN)[0].drives_like(sample_car(inside, PLAN)[0])
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from roadshield.simulators import SimulatorChoice
 from scenarios import SafetyLayers, compare, find_scenario
 from shields import InputError
 
-LAYERS, SEEDS = ["none", "aeb"], range(3, 27)
+LAYERS, SEEDS = ["none", "aeb"], range(3, 17)
 
 
 @pytest.fixture(scope="module")

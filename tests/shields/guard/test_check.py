@@ -217,3 +217,28 @@ def test_assumptions_that_mean_nothing_are_refused(given):
     with pytest.raises(InputError, match=next(iter(given))):
         Assumptions(**given)
     assert Assumptions(path_error=0).path_error == 0
+
+
+@pytest.mark.parametrize("along", [-6, 6])
+def test_the_car_has_at_least_the_room_up_to_where_a_crossing_vehicle_will_pass(along):
+    crossing = other(near=3, gap=4, along=along, approach=2, distance_to_clear=40)
+    room = clearance(ego(10), crossing._replace(conflict_point=25.0), ASSUME)
+    assert room == pytest.approx(25 - bumper(10)[-1] - Assumptions().stopping_margin, abs=0.03)
+
+
+@pytest.mark.parametrize("along", [-1, 1])
+def test_a_vehicle_that_does_not_brake_is_taken_to_cross_if_it_comes_steeply_enough(along):
+    def threatens(speed):
+        return is_threat(other(gap=0.8, along=along * speed, approach=1), ASSUME)
+
+    assert threatens(1.9)
+    assert not threatens(2.1)
+
+
+@pytest.mark.parametrize(("spare", "passes"), [(0.03, True), (-0.03, False)])
+def test_to_pass_first_the_car_must_get_by_where_they_are_by_now(spare, passes):
+    assume, age = Assumptions(), 0.4
+    their_front = 3 + 2 + 5 * age + path_of(5, assume.vehicle_acceleration, 0, math.inf)
+    time = TIMES[np.argmax(16 * TIMES - 2.25 > their_front)]
+    gap = assume.path_error + assume.drift_stopping * (time + age) ** 2 / 2
+    assert passes_first(ego(16), other(3, gap + spare, along=5, age=age), ASSUME) == passes

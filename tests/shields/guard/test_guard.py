@@ -166,9 +166,9 @@ def test_a_pedal_is_taken_to_be_held_for_as_long_as_the_last(make, interval, tic
     assert guard.ego(observe(10), 0.0).reaction_time == pytest.approx(tick + 0.15)
 
 
-def monitored(car, *stretches, slope=0.0, first=None):
+def monitored(car, *stretches, slope=0.0, first=None, is_on=True):
     """The deceleration counted on after each stretch of a grip and a pedal; and the warnings."""
-    monitor, time, counted_on = BrakeMonitor(car, PedalMap(car), set()), 0.0, []
+    monitor, time, counted_on = BrakeMonitor(car, PedalMap(car), set(), is_on), 0.0, []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         for grip, pedal in stretches:
@@ -199,6 +199,10 @@ def test_weak_brakes_are_counted_on_for_what_they_show_until_they_show_more(car)
     full = car.braking.deceleration
     assert found == pytest.approx([full, 0.9 * 2.1, 0.9 * 2.1, 0.9 * 4.2, 0.9 * 7.0, full], abs=0.1)
     assert warned == [WeakBrakesWarning]
+
+
+def test_a_monitor_that_is_off_doubts_nothing(car):
+    assert monitored(car, (0.2, -1), is_on=False) == ([car.braking.deceleration], [])
 
 
 def test_brakes_get_time_to_follow_a_harder_pedal(car):

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from shapely import LineString, Point, get_coordinates
 
-from shields import CarBody, Road
+from shields import Assumptions, CarBody, Road
 from shields.guard.check import is_threat
-from shields.guard.scene import describe
-from shields.road.corridor import first_touch, turn_change_at
+from shields.guard.scene import describe, describe_all, other_in
+from shields.road.corridor import SWING_RIGHT, first_touch, turn_change_at
 from shields.road.footprints import USER
 from tests.builders import observe, road_users
 
@@ -48,6 +48,8 @@ def described(layers):
         scene = [guard.look(each, each.road_users) for each in observations][-1]
         ego, assume = guard.ego(observations[-1], 0.0), guard.assume[0]
         others = [describe(scene, row, ego, assume) for row in range(len(scene[0][:, USER]))]
+        table = describe_all(scene, ego, assume)
+        assert [other_in(table, row) for row in range(len(table))] == others
         return others, any(is_threat(other, assume) for other in others)
 
     return described
@@ -78,11 +80,29 @@ def test_the_tail_of_a_strip_is_not_missed_between_two_points_of_the_corridor():
         assert first_touch(corridor, 3.0, complex(x, 0.9), course, (1.0, 0.3)) <= x
 
 
-def test_a_steady_bend_has_no_kink_but_its_start_has():
+def test_a_corridor_that_starts_in_a_strip_touches_it_at_once_and_one_beside_it_never():
+    corridor = line((60, 0))[::6].copy()
+    assert first_touch(corridor, 3.0, -5j, 1j, (1.0, 0.3)) == 0
+    assert first_touch(corridor, 3.0, 20 + 5j, 1j, (1.0, 0.3)) == 57
+    assert first_touch(corridor, 3.0, -9 + 1.4j, 1 + 0j, (1.0, 0.3)) == 57
+
+
+def test_the_swing_of_the_body_widens_the_corridor_that_touches_a_strip():
+    corridor, course = line((60, 0)), cmath.rect(1, math.pi / 4)
+    corridor[:, SWING_RIGHT] = 0.7
+    found = first_touch(corridor, 0.5, 30 - 9 * course, course, (1.0, 0.3))
+    assert found == pytest.approx(30 - 1.7 - 0.3 * math.sqrt(2))
+
+
+@pytest.mark.parametrize("along", [-5, 10, 22, 25, 27, 30, 33, 35, 38, 55, 90])
+def test_the_turn_changes_only_around_the_start_of_a_bend(along):
+    """By the bend's curvature over 6 m, which fades on both sides, within 3 m of the place."""
     corridor = line((30, 0), (40, 0.05))
-    assert [turn_change_at(corridor, along, 0.5) for along in (10, 30, 55)] == pytest.approx(
-        [0, 6 * 0.05, 0], abs=0.03
-    )
+    expected = 0.05 * max(6 - max(abs(along - 29.5) - 3, 0), 0)
+    if abs(along - 29.5) < 3:  # the three places that it looks at may miss the very start
+        assert 0.05 * 4.5 <= turn_change_at(corridor, along, 0.5) <= expected
+    else:
+        assert turn_change_at(corridor, along, 0.5) == pytest.approx(expected, abs=0.002)
 
 
 def test_a_car_that_cuts_across_towards_us_comes_no_nearer_than_its_course(layers):
@@ -127,6 +147,58 @@ def test_the_car_does_not_give_way_once_that_would_leave_it_standing_in_the_way(
     assert not described(seen(10, car_at(5, -30, 12, math.pi / 2), road=road))[1]
 
 
+@pytest.mark.parametrize(("spare", "gives_way"), [(0.3, True), (-0.3, False)])
+def test_the_car_gives_way_as_long_as_its_bumper_can_stop_short(
+    described, layers, spare, gives_way
+):
+    stop = layers.make("shield", CarBody()).make_guard().ego(seen(10), 0.0).shortest_stop
+    crossing = car_at(CarBody().length / 2 + stop + 0.9 + spare, -30, 12, math.pi / 2)
+    (other,), _ = described(seen(10, crossing, road=Road(priority=frozenset({"other"}))))
+    assert other.has_priority == gives_way
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_vehicle_that_brakes_for_the_path_slows_its_approach_from_either_side(described, side):
+    def braking(time):
+        y = side * (30 - 12 * time + 1.5 * time**2)
+        return seen(10, car_at(30, y, 12 - 3 * time, -side * math.pi / 2), time=time)
+
+    (other,), _ = described(*(braking(tick / 20) for tick in range(20)))
+    assert other.approach_acceleration == pytest.approx(-3, abs=0.2)
+
+
+@pytest.mark.parametrize("oncoming", [0, math.pi])
+@pytest.mark.parametrize("direction", [-0.7, 0.7])
+def test_a_steady_drift_lasts_on_a_road_in_any_direction(described, oncoming, direction):
+    turn, heading = cmath.rect(1, direction), oncoming + (0.1 if oncoming else -0.1)
+    place, road = (40 + 3.5j) * turn, np.arange(200.0) * turn
+    drifting = car_at(place.real, place.imag, 12, heading + direction)
+    path = np.column_stack([road.real, road.imag])
+    (other,), _ = described(seen(10, drifting, path=path, heading=direction))
+    assert other.lasting_approach == pytest.approx(12 * math.sin(0.1))
+
+
+def test_a_swerve_counts_at_once_from_a_neighbour_and_only_in_time_from_oncoming_traffic(described):
+    turn, road = cmath.rect(1, -0.7), np.arange(200.0) * cmath.rect(1, -0.7)
+    place, path = (40 + 3.5j) * turn, np.column_stack([road.real, road.imag])
+
+    def lasting_approach(*headings):
+        cars = [car_at(place.real, place.imag, 12, heading - 0.7) for heading in headings]
+        views = [seen(10, car, path=path, heading=-0.7, time=n / 20) for n, car in enumerate(cars)]
+        return described(*views)[0][0].lasting_approach
+
+    assert lasting_approach(0, -0.2) == pytest.approx(12 * math.sin(0.2))
+    assert lasting_approach(math.pi, math.pi + 0.2) < 0.5
+
+
+def test_a_neighbour_who_points_at_our_lane_where_it_starts_to_bend_is_not_cutting_in(described):
+    def is_cutting_in(path):
+        return described(seen(10, car_at(30, -3.2, 12, 0.25), path=path))[1]
+
+    assert is_cutting_in(STRAIGHT)
+    assert not is_cutting_in(line((30, 0), (40, 0.05)))
+
+
 def test_a_slow_cyclist_who_is_not_braking_is_anticipated_and_then_committed(layers):
     def decide(y):
         rider = car_at(7, y, 1.0, math.pi / 2, "cyclist", (1.8, 0.6))
@@ -142,6 +214,16 @@ def test_a_change_of_pace_is_a_dart_only_from_rest(described, before, darts):
 
     (other,), _ = described(walker(0, complex(before)), walker(0.05, before + 0.25j))
     assert (other.approach_acceleration > 1.2) == darts
+
+
+def test_a_walker_who_turns_to_the_path_is_not_expected_to_outrun_their_own_pace(described):
+    def walker(tick):
+        velocity = cmath.rect(1.3, 0.05 * tick)
+        return seen(10, ("Kim", "adult", 30, -4, velocity.real, velocity.imag), time=tick / 20)
+
+    (other,), _ = described(*map(walker, range(22)))
+    soon = other.approach + Assumptions().dart_time * other.approach_acceleration
+    assert 1.3 <= soon < 1.4
 
 
 def test_someone_who_walks_close_beside_the_path_is_slowed_for_gently(layers):

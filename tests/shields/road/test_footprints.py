@@ -9,11 +9,13 @@ from shields import CarBody
 from shields.road.footprints import (
     ALONG_SPEED,
     APPROACH,
+    CONFLICT_POINT,
     FAR,
     INNER,
     NEAR,
     OUTER,
     SIDE,
+    TURN_CHANGE,
     measure_footprints,
 )
 from tests.builders import observe, road_users
@@ -128,3 +130,55 @@ def test_each_pass_of_a_hairpin_is_measured_on_its_own_leg():
 def test_a_vehicle_that_crosses_a_straight_path_askew_is_measured_where_it_is():
     (row,) = measured(("bike", "cyclist", 20, -9, 4, 4, math.pi / 4, 0.01, 0.01))
     assert row[[NEAR, FAR, INNER, APPROACH]] == pytest.approx([20, 20, 9, 4], abs=0.02)
+
+
+def lorry(centre, heading, speed, uncertainty=0.0):
+    velocity = speed * np.exp(1j * heading)
+    place = centre.real, centre.imag, velocity.real, velocity.imag
+    return "lorry", "truck", *place, heading, 12, 2.5, uncertainty
+
+
+@pytest.mark.parametrize("left", [-25, -12, 12, 25])
+@pytest.mark.parametrize("turned", [0, 0.6, 2.2])
+def test_a_box_far_from_the_path_has_the_extents_of_its_corners(left, turned):
+    tangent = np.exp(0.7j)
+    corners = 30 + 1j * left + np.add.outer([-6, 6], [-1.25j, 1.25j]) * np.exp(1j * turned)
+    along, across = corners.real, abs(corners.imag)
+    (row,) = measured(lorry((30 + 1j * left) * tangent, 0.7 + turned, 0), heading=0.7)
+    assert row[[NEAR, FAR, INNER, OUTER]] == pytest.approx(
+        [along.min(), along.max(), across.min(), across.max()], abs=0.02
+    )
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+@pytest.mark.parametrize("degrees", [25, 60, 90, 130])
+@pytest.mark.parametrize("to_go", [15, 0])
+def test_the_conflict_point_is_where_our_side_meets_the_edge_of_their_way(side, degrees, to_go):
+    angle, tangent = math.radians(degrees), np.exp(0.7j)
+    centre = (40 - to_go * np.exp(1j * side * angle)) * tangent
+    parked = ("parked", *lorry((20 + 9j) * tangent, 0.7, 0)[1:])
+    users = road_users(parked, lorry(centre, 0.7 + side * angle, 10, 0.4))
+    rows = measure_footprints(observe(8, heading=0.7), users, CarBody(4.5, 1.8), 60.0, 0.3)
+    touch = 40 - (1.25 + 0.4) / math.sin(angle) - (0.9 + 0.3) / abs(math.tan(angle))
+    assert rows[:, CONFLICT_POINT] == pytest.approx([-math.inf, touch], abs=0.02)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_the_conflict_lasts_until_their_tail_has_left_the_corridor(side):
+    def conflict_point(tail):
+        users = road_users(lorry(40 + 1j * side * (tail + 6), side * math.pi / 2, 10, 0.4))
+        return measure_footprints(observe(8), users, CarBody(4.5, 1.8), 60.0)[0, CONFLICT_POINT]
+
+    assert conflict_point(0.9 + 0.4 - 0.05) == pytest.approx(40 - 1.25 - 0.4, abs=0.02)
+    assert conflict_point(0.9 + 0.4 + 0.05) == -math.inf
+
+
+@pytest.mark.parametrize(
+    ("heading", "is_discounted"), [(0.05, True), (math.pi - 0.05, True), (-0.05, False), (1, False)]
+)
+def test_the_start_of_a_bend_excuses_only_a_drift_towards_the_path(heading, is_discounted):
+    bend = 30 + 20j - 20j * np.exp(1j * np.arange(0, 2, 0.025))
+    points = np.r_[np.arange(0, 30, 0.5), bend]
+    car = "car", "car", 30, -2.5, 9 * math.cos(heading), 9 * math.sin(heading), heading, 4.5, 1.8
+    (row,) = measured(car, path=np.column_stack([points.real, points.imag]))
+    assert row[TURN_CHANGE] == pytest.approx(is_discounted * 6 / 20, abs=0.03)
