@@ -239,6 +239,6 @@ def test_a_vehicle_that_does_not_brake_is_taken_to_cross_if_it_comes_steeply_eno
 def test_to_pass_first_the_car_must_get_by_where_they_are_by_now(spare, passes):
     assume, age = Assumptions(), 0.4
     their_front = 3 + 2 + 5 * age + path_of(5, assume.vehicle_acceleration, 0, math.inf)
-    time = TIMES[np.argmax(16 * TIMES - 2.25 > their_front)]
+    time = TIMES[np.argmax(their_front < 16 * TIMES - 2.25)]
     gap = assume.path_error + assume.drift_stopping * (time + age) ** 2 / 2
     assert passes_first(ego(16), other(3, gap + spare, along=5, age=age), ASSUME) == passes
