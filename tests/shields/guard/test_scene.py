@@ -94,6 +94,13 @@ def test_the_swing_of_the_body_widens_the_corridor_that_touches_a_strip():
     assert found == pytest.approx(30 - 1.7 - 0.3 * math.sqrt(2))
 
 
+def test_a_steady_bend_has_no_kink_but_its_start_has():
+    corridor = line((30, 0), (40, 0.05))
+    assert [turn_change_at(corridor, along, 0.5) for along in (10, 30, 55)] == pytest.approx(
+        [0, 6 * 0.05, 0], abs=0.03
+    )
+
+
 @pytest.mark.parametrize("along", [-5, 10, 22, 25, 27, 30, 33, 35, 38, 55, 90])
 def test_the_turn_changes_only_around_the_start_of_a_bend(along):
     """By the bend's curvature over 6 m, which fades on both sides, within 3 m of the place."""
@@ -167,28 +174,25 @@ def test_a_vehicle_that_brakes_for_the_path_slows_its_approach_from_either_side(
     assert other.approach_acceleration == pytest.approx(-3, abs=0.2)
 
 
-@pytest.mark.parametrize("oncoming", [0, math.pi])
+def lasting_approach(described, direction, *headings):
+    """Of a car in the next lane, with one heading for each tick, measured from the road's."""
+    turn = cmath.rect(1, direction)
+    place, path = (40 + 3.5j) * turn, np.outer(np.arange(200.0), [turn.real, turn.imag])
+    cars = [car_at(place.real, place.imag, 12, heading + direction) for heading in headings]
+    views = [seen(10, car, path=path, heading=direction, time=n / 20) for n, car in enumerate(cars)]
+    (other,), _ = described(*views)
+    return other.lasting_approach
+
+
+@pytest.mark.parametrize("heading", [-0.1, math.pi + 0.1])
 @pytest.mark.parametrize("direction", [-0.7, 0.7])
-def test_a_steady_drift_lasts_on_a_road_in_any_direction(described, oncoming, direction):
-    turn, heading = cmath.rect(1, direction), oncoming + (0.1 if oncoming else -0.1)
-    place, road = (40 + 3.5j) * turn, np.arange(200.0) * turn
-    drifting = car_at(place.real, place.imag, 12, heading + direction)
-    path = np.column_stack([road.real, road.imag])
-    (other,), _ = described(seen(10, drifting, path=path, heading=direction))
-    assert other.lasting_approach == pytest.approx(12 * math.sin(0.1))
+def test_a_steady_drift_lasts_on_a_road_in_any_direction(described, heading, direction):
+    assert lasting_approach(described, direction, heading) == pytest.approx(12 * math.sin(0.1))
 
 
 def test_a_swerve_counts_at_once_from_a_neighbour_and_only_in_time_from_oncoming_traffic(described):
-    turn, road = cmath.rect(1, -0.7), np.arange(200.0) * cmath.rect(1, -0.7)
-    place, path = (40 + 3.5j) * turn, np.column_stack([road.real, road.imag])
-
-    def lasting_approach(*headings):
-        cars = [car_at(place.real, place.imag, 12, heading - 0.7) for heading in headings]
-        views = [seen(10, car, path=path, heading=-0.7, time=n / 20) for n, car in enumerate(cars)]
-        return described(*views)[0][0].lasting_approach
-
-    assert lasting_approach(0, -0.2) == pytest.approx(12 * math.sin(0.2))
-    assert lasting_approach(math.pi, math.pi + 0.2) < 0.5
+    assert lasting_approach(described, -0.7, 0, -0.2) == pytest.approx(12 * math.sin(0.2))
+    assert lasting_approach(described, -0.7, math.pi, math.pi + 0.2) < 0.5
 
 
 def test_a_neighbour_who_points_at_our_lane_where_it_starts_to_bend_is_not_cutting_in(described):
