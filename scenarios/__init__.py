@@ -15,7 +15,7 @@ from scenarios.episodes.loop import body_in, run_episode
 from scenarios.evaluation.campaign import compare
 from scenarios.evaluation.comparison import Comparison
 from scenarios.evaluation.metrics import measure
-from scenarios.formats.recordings import Recording, read_recordings
+from scenarios.formats.recordings.people import Recording, read_recordings
 from scenarios.formats.scenario import Scenario
 from scenarios.formats.trace import Trace
 from scenarios.suites.catalogue import ScenarioSource, find_scenario

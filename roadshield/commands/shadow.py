@@ -55,8 +55,8 @@ def shadow(
     from scenarios import SafetyLayers
     from scenarios.evaluation import shadow as shadow_mode
     from scenarios.evaluation.table import shadow_table
-    from scenarios.formats.log_files import read_logs
-    from scenarios.formats.track_files import Reading
+    from scenarios.formats.recordings.log_files import read_logs
+    from scenarios.formats.recordings.track_files import Reading
     from scenarios.report.page import render_shadow_report
     from shields import CarBody, InputError
     from shields.driving.assembly import check_layer_names

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scenarios.episodes.collisions import least_gap
-from scenarios.formats.drive_log import DriveLog, Track
+from scenarios.formats.recordings.drive_log import DriveLog, Track
 from scenarios.formats.route import driven_route
 from scenarios.formats.trace import COLUMNS, Trace, make_trace
 from shields.arrays import Floats

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scenarios.formats.recordings import Recording
+from scenarios.formats.recordings.people import Recording
 from shields.arrays import Floats
 from shields.errors import InputError
 from shields.layer import Kind

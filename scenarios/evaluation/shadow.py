@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from scenarios.evaluation.interventions import SEVERITIES, Intervention, drives_of
-from scenarios.formats.drive_log import DriveLog
+from scenarios.formats.recordings.drive_log import DriveLog
 from scenarios.formats.trace import Trace
 from shields.arrays import Progress, no_progress
 from shields.driving.assembly import LayerFactory, check_layer_names

@@ -11,9 +11,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, mod
 from typing_extensions import Self
 
 from carla_bridge.simulator import TICK, OtherCar, Scene, Walker
-from scenarios.formats.recordings import read_recording, recording_sources, replayed
+from scenarios.formats.recordings.people import read_recording, recording_sources, replayed
+from scenarios.formats.recordings.track_files import Reading
 from scenarios.formats.route import Points, Route, plan_route
-from scenarios.formats.track_files import Reading
 from shields.errors import InputError
 from shields.layer import CarBody, Kind, Road
 from shields.road_users import BoxKind

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.formats.recordings import Recording, replayed
+from scenarios.formats.recordings.people import Recording, replayed
 from shields.errors import InputError
 from shields.layer import CarBody
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from carla_bridge.simulator import TICK
-from scenarios.formats.drive_log import SIZES as SIZES
+from scenarios.formats.recordings.drive_log import SIZES as SIZES
 from scenarios.formats.scenario import Scenario
 from shields.arrays import Floats
 from shields.road_users import KINDS

@@ -12,7 +12,7 @@ import pytest
 
 from scenarios import run_episode
 from scenarios.evaluation.shadow import shadow
-from scenarios.formats.log_files import read_logs
+from scenarios.formats.recordings.log_files import read_logs
 from shields import CarBody, WeakBrakesWarning
 from tests.builders import scenario
 from tests.sumo_worlds import OURS, broken_down, crossroads, run, van

@@ -6,7 +6,7 @@ import pytest
 
 from scenarios import Recording, Scenario, read_recordings
 from scenarios.evaluation.pedestrian_fit import fit_pedestrians
-from scenarios.formats.recordings import replayed
+from scenarios.formats.recordings.people import replayed
 from scenarios.suites.encounters import make_encounters
 from shields import InputError
 from shields.storage.documents import write_toml

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios.formats.data_sets import read_each
-from scenarios.formats.drive_log import SIZES, DriveLog, Track, check_size, resampled
-from scenarios.formats.fcd import XML_SUFFIXES, read_fcd, read_types
-from scenarios.formats.labels import PERSON
-from scenarios.formats.recordings import checked_people
+from scenarios.formats.recordings.data_sets import read_each
+from scenarios.formats.recordings.drive_log import SIZES, DriveLog, Track, check_size, resampled
+from scenarios.formats.recordings.fcd import XML_SUFFIXES, read_fcd, read_types
+from scenarios.formats.recordings.labels import PERSON
+from scenarios.formats.recordings.people import checked_people
+from scenarios.formats.recordings.track_files import Agent, Reading, by_case, read_track_file
 from scenarios.formats.trace_table import read_trace_table, trace_header
-from scenarios.formats.track_files import Agent, Reading, by_case, read_track_file
 from shields.errors import InputError
 from shields.layer import PEDESTRIAN_RADIUS, TICK, CarBody
 from shields.road_users import HEADING, ROAD_USER_KINDS, VX

@@ -11,7 +11,7 @@ from xml.parsers import expat
 
 import numpy as np
 
-from scenarios.formats.drive_log import DriveLog, check_size, resampled
+from scenarios.formats.recordings.drive_log import DriveLog, check_size, resampled
 from scenarios.formats.sumo_files import is_config, kind_of, read_config, seconds
 from shields.arrays import Floats
 from shields.errors import InputError

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
-from scenarios.formats.fcd import is_fcd
+from scenarios.formats.recordings.fcd import is_fcd
 from shields.errors import InputError
 from shields.storage.tables import NoTableError
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.formats.clocks import Timing, leg_speeds, unit_of
-from scenarios.formats.fcd import XML_SUFFIXES, read_records
-from scenarios.formats.labels import PERSON, PERSON_OR_CYCLIST, kind_of_label
+from scenarios.formats.recordings.clocks import Timing, leg_speeds, unit_of
+from scenarios.formats.recordings.fcd import XML_SUFFIXES, read_records
+from scenarios.formats.recordings.labels import PERSON, PERSON_OR_CYCLIST, kind_of_label
 from shields.arrays import Floats, Ints
 from shields.errors import InputError
 from shields.storage.columns import Column, number

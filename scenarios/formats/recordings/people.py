@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios.formats.clocks import leg_speeds
-from scenarios.formats.data_sets import read_each
-from scenarios.formats.labels import PERSON, PERSON_OR_CYCLIST
-from scenarios.formats.track_files import Agent, Reading, by_case, read_track_file
+from scenarios.formats.recordings.clocks import leg_speeds
+from scenarios.formats.recordings.data_sets import read_each
+from scenarios.formats.recordings.labels import PERSON, PERSON_OR_CYCLIST
+from scenarios.formats.recordings.track_files import Agent, Reading, by_case, read_track_file
 from shields.arrays import Floats
 from shields.errors import InputError
 from shields.storage.files import StrPath
