@@ -29,16 +29,17 @@ if TYPE_CHECKING:
     from scenarios import SafetyLayers, ScenarioSource
 
 LAYERS = (
-    "none, aeb, graded-aeb, shield, shield+aeb, shield+steer, random-walk, game, rss, brake, "
-    "careful, fsm or your own module:callable"
+    "none, aeb, graded-aeb, last-moment, shield, shield+aeb, shield+steer, random-walk, game, "
+    "rss, brake, careful, fsm or your own module:callable"
 )
 
 ScenarioName = Annotated[
     str,
     typer.Argument(
         metavar="SCENARIO",
-        help="valet, street, street-ordinary, street-dangerous, swerves, crossing, crosswalk, "
-        "ncap, r157, city, a .sumocfg file, a TOML or .xosc file, or a folder of either.",
+        help="valet, street, street-ordinary, street-dangerous, street-hard, street-twins, "
+        "street-bends, swerves, crossing, crosswalk, ncap, r157, city, a .sumocfg file, a TOML or "
+        ".xosc file, or a folder of either.",
     ),
 ]
 Safety = Annotated[str, typer.Option(help=f"One of {LAYERS}.")]

@@ -17,7 +17,7 @@ from scenarios.formats.trip import Trip
 from scenarios.suites import r157
 from scenarios.suites.junctions import crossing, crosswalk
 from scenarios.suites.ncap import CASES, ncap
-from scenarios.suites.street import DANGEROUS, ORDINARY, SWERVES, street
+from scenarios.suites.street import BENDS, DANGEROUS, HARD, ORDINARY, SWERVES, TWINS, street
 from scenarios.suites.valet import valet
 from shields.errors import InputError
 from shields.layer import CarBody
@@ -28,11 +28,15 @@ _DRAWN: dict[str, tuple[str, Callable[[int], Scenario]]] = {
     "street": ("Street", street),
     "street-ordinary": ("Ordinary street scenes", partial(street, scenes=ORDINARY)),
     "street-dangerous": ("Dangerous street scenes", partial(street, scenes=DANGEROUS)),
+    "street-hard": ("People and cyclists who come into the way", partial(street, scenes=HARD)),
+    "street-twins": ("People and cyclists who halt at the kerb", partial(street, scenes=TWINS)),
+    "street-bends": ("Long vehicles at tight bends", partial(street, scenes=BENDS)),
     "swerves": ("Dangers that call for a swerve", partial(street, scenes=SWERVES)),
     "crossing": ("Uncontrolled crossing", crossing),
     "crosswalk": ("Crosswalk", crosswalk),
 }
 _BUILT_IN = (*_DRAWN, "ncap", "r157", "city")
+STREETS = (*(name for name in _DRAWN if name.startswith("street")), "city")
 NCAP_TITLE = "Euro NCAP pedestrian tests (no official rating)"
 
 

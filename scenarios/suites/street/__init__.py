@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from scenarios.formats.scenario import Scenario
-from scenarios.suites.street import dangerous, ordinary, steering
+from scenarios.suites.street import bends, crossings, dangerous, ordinary, steering
 from scenarios.suites.street.stage import Scene
 
 ORDINARY, DANGEROUS = ordinary.SCENES, dangerous.SCENES
 SCENES = ORDINARY + DANGEROUS
+HARD, TWINS, BENDS = crossings.HARD, crossings.TWINS, bends.SCENES
 SWERVES = steering.obstacle_ahead, steering.obstacle_and_no_way_round, steering.sudden_danger
 
 

@@ -36,7 +36,12 @@ class Stage:
         self._boxes: list[dict[str, Any]] = []
 
     def add(
-        self, kind: str, along: Floats | float, left: Floats | float, turned: float = 0.0
+        self,
+        kind: str,
+        along: Floats | float,
+        left: Floats | float,
+        turned: float = 0.0,
+        size: tuple[float, float] | None = None,
     ) -> None:
         """A coordinate is a number, or has one for each of `times`. A parked box is `turned`."""
         places = self._place(*np.broadcast_arrays(np.atleast_1d(along), left))
@@ -47,7 +52,7 @@ class Stage:
             self._people.append({"kind": kind, "track": track})
         else:
             heading = math.remainder(float(np.max(along)) * self._curvature + turned, math.tau)
-            length, width = SIZES[kind]
+            length, width = size or SIZES[kind]
             self._boxes.append(
                 {"kind": kind, "track": track, "length": length, "width": width, "heading": heading}
             )
