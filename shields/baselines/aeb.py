@@ -1,11 +1,13 @@
 """The baselines: automatic emergency brakes on time to collision.
 
-They see what the shield sees, along the same path. `benchmarks/tune_aeb.py` chose their defaults.
+They see what the shield sees, along the same path. Their settings for a parking lot are from
+`tune_aeb.py` and `tune_graded_aeb.py` in `benchmarks/`, and for the street from `tune_street.py`.
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from shields.baselines.time_to_collision import time_to_collision
+from shields.baselines.time_to_collision import Margins, time_to_collision
 from shields.layer import (
     FULL_BRAKE,
     MAX_OBSERVATION_AGE,
@@ -18,9 +20,28 @@ from shields.layer import (
 )
 from shields.validity import invalid_input
 
+PULL_AWAY_SPEED = 1.5
+"""Once on, a brake lets go only when this speed is safe; else the car would jolt."""
 _LAYER = "aeb"
-_PULL_AWAY_SPEED = 1.5  # once on, it lets go only when this speed is safe; else the car would jolt
-_TUNED_SPEED, _BRAKING = 4.0, 7.0  # a faster car triggers earlier by what its longer stop takes
+_LOT_SPEED, _STREET_SPEED = 4.0, 5.0  # the lot's cruise speed, and one that it never reaches
+
+
+class Setting(NamedTuple):
+    """In metres and seconds. A time grows above 4 m/s, by what a stop at `braking` takes."""
+
+    trigger_time: float
+    end_margin: float
+    side_margin: float
+    hold_time: float
+    box_margin: float = 0.2
+    """Beside vehicles and cyclists. A person's margin would make it brake for parked cars."""
+    braking: float = 7.0
+    partial_time: float = 0.0
+    partial_pedal: float = FULL_BRAKE
+
+
+STREET = Setting(0.5, 0.4, 0.7, 0.0)
+GRADED_STREET = Setting(0.5, 0.4, 0.5, 0.3, partial_time=2.2, partial_pedal=-0.17)
 
 
 @dataclass
@@ -50,18 +71,20 @@ class EmergencyBrake:
             observation, requested_pedal, max(self.delay, MAX_OBSERVATION_AGE)
         ):
             return brake_in_doubt(_LAYER, fault, requested_pedal)
-        speed = max(observation.speed, _PULL_AWAY_SPEED if self._threat else 0.0)
-        stages = self._stages(max(speed - _TUNED_SPEED, 0))
-        margins = (self.end_margin, self.side_margin)
-        time, user = time_to_collision(observation, self.body, speed, stages[-1][0], margins)
-        pedal = min((pedal for trigger, pedal in stages if time <= trigger), default=None)
-        if pedal is not None and speed > MOVING_SPEED:
+        speed = max(observation.speed, PULL_AWAY_SPEED if self._threat else 0.0)
+        setting = self._setting(speed)
+        longer = max(speed - _LOT_SPEED, 0) / (2 * setting.braking)
+        within = max(setting.trigger_time, setting.partial_time) + longer
+        margins = Margins(setting.end_margin, setting.side_margin, setting.box_margin)
+        time, user = time_to_collision(observation, self.body, speed, within, margins)
+        if time <= within and speed > MOVING_SPEED:
+            pedal = FULL_BRAKE if time <= setting.trigger_time + longer else setting.partial_pedal
             self._threat = observation.road_users.names[user]
-            self._ticks_to_hold = round(self.hold_time / TICK)
+            self._ticks_to_hold = round(setting.hold_time / TICK)
             reason = f"about to hit {self._threat}"
         elif self._ticks_to_hold > 0:
             self._ticks_to_hold -= 1
-            pedal, reason = stages[-1][1], f"holding the brake for {self._threat}"
+            pedal, reason = setting.partial_pedal, f"holding the brake for {self._threat}"
         else:
             self._threat = ""
             return Decision(requested_pedal, requested_pedal)
@@ -73,23 +96,36 @@ class EmergencyBrake:
             self._threat,
         )
 
-    def _stages(self, excess_speed: float) -> list[tuple[float, float]]:
-        """Each trigger time with its pedal, from the latest to the earliest."""
-        return [(self.trigger_time + excess_speed / (2 * _BRAKING), FULL_BRAKE)]
+    def _setting(self, speed: float) -> Setting:
+        beside_boxes = min(self.side_margin, Setting._field_defaults["box_margin"])
+        return Setting(
+            self.trigger_time, self.end_margin, self.side_margin, self.hold_time, beside_boxes
+        )
 
 
 @dataclass
-class GradedBrake(EmergencyBrake):
-    """Brakes partly from `partial_time` before contact, and fully if that is not enough.
+class StreetBrake(EmergencyBrake):
+    """The layer `aeb`. Above a parking lot's speeds it has a setting of its own."""
 
-    The defaults are from `benchmarks/tune_graded_aeb.py`.
-    """
+    street: Setting | None = STREET
+
+    def _setting(self, speed: float) -> Setting:
+        return self.street if self.street and speed > _STREET_SPEED else self._in_the_lot()
+
+    def _in_the_lot(self) -> Setting:
+        return super()._setting(0.0)
+
+
+@dataclass
+class GradedBrake(StreetBrake):
+    """Brakes partly from `partial_time` before contact, and fully if that is not enough."""
 
     side_margin: float = 0.5
     hold_time: float = 0.3
+    street: Setting | None = GRADED_STREET
     partial_time: float = 2.2
     partial_pedal: float = -0.17
 
-    def _stages(self, excess_speed: float) -> list[tuple[float, float]]:
-        earlier = self.partial_time + excess_speed / (2 * _BRAKING)
-        return [*super()._stages(excess_speed), (earlier, self.partial_pedal)]
+    def _in_the_lot(self) -> Setting:
+        partly = {"partial_time": self.partial_time, "partial_pedal": self.partial_pedal}
+        return super()._in_the_lot()._replace(**partly)

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from shields.arrays import Progress, no_progress
-from shields.baselines.aeb import EmergencyBrake, GradedBrake
+from shields.baselines.aeb import GradedBrake, StreetBrake
 from shields.baselines.extremes import BrakeAtFirstSight, Unprotected
+from shields.baselines.last_moment import LastMomentBrake
 from shields.baselines.reference_drivers import CarefulDriver, FuzzyDriver
 from shields.baselines.rss import RssLayer, import_rss
 from shields.car_model import CarModel
@@ -54,9 +55,10 @@ LAYER_NAMES = (
     "careful",
     "fsm",
     "shield+steer",
+    "last-moment",
 )
 STEERING = "shield+steer"
-_EMERGENCY_BRAKES = {"aeb": EmergencyBrake, "graded-aeb": GradedBrake}
+_EMERGENCY_BRAKES = {"aeb": StreetBrake, "graded-aeb": GradedBrake}
 _REFERENCE_DRIVERS = {"careful": CarefulDriver, "fsm": FuzzyDriver}
 MODELS = {"shield": ShieldSettings(), "random-walk": RANDOM_WALK}
 _USUAL_COMFORT = Comfort()
@@ -255,6 +257,8 @@ class LayerFactory:
             )
         if name == "rss":
             return RssLayer(self.car, body, self._delay)
+        if name == "last-moment":
+            return LastMomentBrake(self.car, body, self._delay)
         if name in _REFERENCE_DRIVERS:
             return _REFERENCE_DRIVERS[name](self.car, self._pedal_map, body, self._delay)
         if name in _EMERGENCY_BRAKES:
@@ -278,7 +282,7 @@ class LayerFactory:
                 self._with_blind_spots(street_shield(self, body, acts=acts), body), make_guard
             )
         # Both keep clear of the same box, or the shield would drive into the AEB's trigger.
-        aeb = EmergencyBrake(body, delay=self._delay)
+        aeb = StreetBrake(body, delay=self._delay)
         shield = street_shield(self, body, margins=(aeb.end_margin, aeb.side_margin), acts=acts)
         return _Guarded(_Priority(aeb, self._with_blind_spots(shield, body)), make_guard)
 
