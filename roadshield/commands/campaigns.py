@@ -20,14 +20,13 @@ from roadshield.options import (
     Seed,
     with_driving_options,
 )
-from roadshield.terminal import Json, note, print_json, print_table
+from roadshield.terminal import Json, note, print_json, print_line, print_table
 
 if TYPE_CHECKING:
     from scenarios import Comparison
 
 _USUAL_LAYERS = ("none", "aeb", "shield", "shield+aeb", "random-walk")
-_STREETS = ("street", "street-ordinary", "street-dangerous", "city")
-_STREET_LAYERS = ("none", "aeb", "graded-aeb", "shield")
+_STREET_LAYERS = ("none", "aeb", "graded-aeb", "last-moment", "shield")
 _OWN_LAYERS = {
     "r157": ("careful", "fsm", "shield"),
     "swerves": ("shield", "shield+steer"),
@@ -119,11 +118,11 @@ def compare(
 
 def _usual_layers(scenario: str) -> list[str]:
     from scenarios.formats.sumo_files import is_config
-    from scenarios.suites.catalogue import is_openscenario
+    from scenarios.suites.catalogue import STREETS, is_openscenario
 
     if scenario in _OWN_LAYERS:
         return list(_OWN_LAYERS[scenario])
-    is_street = scenario in _STREETS or is_config(scenario) or is_openscenario(scenario)
+    is_street = scenario in STREETS or is_config(scenario) or is_openscenario(scenario)
     return list(_STREET_LAYERS if is_street else _USUAL_LAYERS)
 
 
@@ -277,13 +276,32 @@ def _print_comparison(summary: dict[str, Any]) -> None:
         print()
         print_table(f"Impact speeds in km/h under '{layer}'; · is no impact", header, grid)
     for layer, result in results.items():
-        if result["failures"] and (layer != "none" or len(results) == 1):
-            print(f"\nTo replay collisions under '{layer}':")
-            for failure in result["failures"][:_SHOWN_FAILURES]:
-                causes = "; ".join(
-                    dict.fromkeys(each["explanation"] for each in failure["verdicts"])
-                )
-                print(f"  {failure['replay']}   # {causes}")
+        if layer != "none" or len(results) == 1:
+            _print_replays(layer, result)
+
+
+def _print_replays(layer: str, result: dict[str, Any]) -> None:
+    from scenarios.evaluation.table import COUNTS, finding_in_words
+
+    def show(title: str, count: int, lines: list[tuple[str, str]]) -> None:
+        more = f" ({_SHOWN_FAILURES} of {count} episodes)" if count > _SHOWN_FAILURES else ""
+        print(f"\n{title} under '{layer}'{more}:")
+        for command, remark in lines[:_SHOWN_FAILURES]:
+            print_line(f"  {command}   # {remark}")
+
+    if result["failures"]:
+        causes = [
+            (
+                each["replay"],
+                "; ".join(dict.fromkeys(hit["explanation"] for hit in each["verdicts"])),
+            )
+            for each in result["failures"]
+        ]
+        show("To replay collisions", result["collisions"], causes)
+    for key, title in COUNTS.items():
+        if key != "contacts" and (count := result["judge"][key]) and count["count"]:
+            lines = [(each["replay"], finding_in_words(each)) for each in count["listed"]]
+            show(title, count["episodes"], lines)
 
 
 def _write_report(

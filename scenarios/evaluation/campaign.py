@@ -2,8 +2,6 @@
 
 import hashlib
 import os
-import pickle
-import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import dataclass
@@ -18,10 +16,13 @@ from carla_bridge.simulator import Simulator
 from scenarios.episodes.drivers import DriverMaker, find_driver
 from scenarios.episodes.layers import SafetyLayers
 from scenarios.episodes.loop import body_in, run_episode
-from scenarios.evaluation.comparison import LISTED_FAILURES, Comparison, ReplayCommand
-from scenarios.evaluation.episode_log import EpisodeLog, Outcome
+from scenarios.evaluation.comparison import Comparison, ReplayCommand
+from scenarios.evaluation.episode_log import HEADER, EpisodeLog, Outcome
+from scenarios.evaluation.judge import NO_LAYER, judge
 from scenarios.evaluation.metrics import METRICS, collisions, measure
-from scenarios.evaluation.pools import in_order, open_pool
+from scenarios.evaluation.pools import open_pool
+from scenarios.evaluation.tally import LISTED_FAILURES, Tally
+from scenarios.formats.cases import AnyScenario
 from scenarios.formats.references import with_references
 from scenarios.formats.trace import Trace
 from scenarios.formats.trip import Trip
@@ -51,6 +52,8 @@ class _Campaign:
     driver: str | DriverMaker
     delay: float
     replayed: tuple[int, ...]
+    pairs: bool
+    """Whether each layer meets the same scene, so that the judge may pair the runs."""
 
     def play(
         self,
@@ -61,42 +64,35 @@ class _Campaign:
         driver = find_driver(self.driver) if isinstance(self.driver, str) else self.driver
         has_failed = False
         with self.simulator() as simulator:
+
+            def drive(scenario: AnyScenario, name: str) -> Trace:
+                layer = self.layers.make(name, body_in(scenario, simulator))
+                return run_episode(
+                    scenario, simulator, layer, driver=driver, delay=self.delay, on_abort=on_abort
+                )
+
             for seed in seeds:
-                scenario, traces = self.source(seed), {}
-                for name in self.names:
-                    layer = self.layers.make(name, body_in(scenario, simulator))
-                    traces[name] = run_episode(
-                        scenario,
-                        simulator,
-                        layer,
-                        driver=driver,
-                        delay=self.delay,
-                        on_abort=on_abort,
-                    )
+                scenario = self.source(seed)
+                traces = {name: drive(scenario, name) for name in self.names}
+                findings = judge(traces, partial(drive, scenario, NO_LAYER) if self.pairs else None)
                 rows = [list(measure(trace).values()) for trace in traces.values()]
                 verdicts = [
                     [each._asdict() for each in trace.collisions or ()] for trace in traces.values()
                 ]
-                outcome = Outcome(seed, scenario.name, np.array(rows, float).round(9), {}, verdicts)
+                values = np.array(rows, float).round(9)
+                outcome = Outcome(seed, scenario.name, values, {}, verdicts, [*findings.values()])
                 is_first_failure = not has_failed and self.has_failure(outcome)
                 has_failed |= is_first_failure
                 if keep_all or is_first_failure or seed in self.replayed:
                     outcome.traces.update(traces)
                 yield outcome
 
+    def play_all(self, seeds: Sequence[int]) -> list[Outcome]:
+        return list(self.play(seeds))
+
     def has_failure(self, outcome: Outcome) -> bool:
         hits = collisions(dict(zip(METRICS, outcome.values.T, strict=True)))
-        return any(hit and name != "none" for name, hit in zip(self.names, hits, strict=True))
-
-
-_this_thread = threading.local()
-
-
-def _play_elsewhere(packed: bytes, seeds: Sequence[int]) -> list[Outcome]:
-    """Runs in a worker, which keeps the campaign between tasks, as its shields load slowly."""
-    if getattr(_this_thread, "packed", None) != packed:
-        _this_thread.campaign, _this_thread.packed = pickle.loads(packed), packed
-    return list(_this_thread.campaign.play(seeds))
+        return any(hit and name != NO_LAYER for name, hit in zip(self.names, hits, strict=True))
 
 
 def compare(
@@ -118,6 +114,8 @@ def compare(
     on_complete: Callable[[Comparison], None] | None = None,
 ) -> Comparison:
     """Run the scenario of each seed under each named safety layer.
+
+    After a contact or hard braking, the judge also drives that scene with no layer.
 
     Args:
         source: What `find_scenario` gives.
@@ -149,7 +147,9 @@ def compare(
         raise InputError(f"expected a safety layer, and 1 to {MAX_EPISODES:,} episodes")
     maker: SimulatorMaker = simulator if callable(simulator) else lambda: nullcontext(simulator)
     unique, first = tuple(dict.fromkeys(names)), tuple(seeds[:_REPLAYS])
-    campaign = _Campaign(source, unique, maker, layers, driver, delay, first)
+    pairs = not isinstance(source(seeds[0]), Trip)  # SUMO's traffic reacts to all that we do
+    campaign = _Campaign(source, unique, maker, layers, driver, delay, first, pairs)
+    tallies = {name: Tally(unique, name, pairs) for name in unique}
     values = np.empty((len(unique), len(seeds), len(METRICS)))
     replays: dict[int, dict[str, Trace]] = {}
     verdicts: dict[str, dict[int, list[dict[str, Any]]]] = {name: {} for name in unique}
@@ -165,6 +165,8 @@ def compare(
         for listed, found in zip(verdicts.values(), outcome.verdicts, strict=True):
             if found and len(listed) < LISTED_FAILURES:
                 listed[outcome.seed] = found
+        for tally, finding in zip(tallies.values(), outcome.findings, strict=True):
+            tally.add(outcome.seed, finding)
         progress(done, len(seeds))
 
     with ExitStack() as stack:
@@ -190,7 +192,15 @@ def compare(
             }
         by_layer = dict(zip(unique, values, strict=True))
         comparison = Comparison(
-            source.title, seeds, delay, by_layer, replays, replay_command, verdicts, source.cases
+            source.title,
+            seeds,
+            delay,
+            by_layer,
+            replays,
+            replay_command,
+            verdicts,
+            source.cases,
+            tallies,
         )
         if on_complete:
             on_complete(comparison)
@@ -212,11 +222,10 @@ def _spread(
     if not seeds or (count <= 1 and not cluster):
         yield from campaign.play(seeds, on_abort=on_abort)
         return
-    task = partial(_play_elsewhere, pickle.dumps(campaign))
-    with open_pool(count, cluster) as (submit, count):
-        size = max(min(_LARGEST_TASK // cost, len(seeds) // (8 * count)), 1)
+    with open_pool(count, cluster) as pool:
+        size = max(min(_LARGEST_TASK // cost, len(seeds) // (8 * pool.size)), 1)
         parts = (seeds[start : start + size] for start in range(0, len(seeds), size))
-        for outcomes in in_order((submit(task, part) for part in parts), ahead=4 * count):
+        for outcomes in pool.map(campaign.play_all, parts):
             yield from outcomes
 
 
@@ -227,7 +236,7 @@ def _identity(campaign: _Campaign, command: str, first_seed: int, folder: Path) 
         "the options": (campaign.names, campaign.delay, first_seed, command),
         "the car model or the shield": campaign.layers.identity(),
         "the first scenario": source(first_seed).model_dump_json(),
-        "roadshield's version": version("roadshield"),
+        "roadshield's version": (version("roadshield"), HEADER),
     }
     digests = {
         name: hashlib.sha256(repr(part).encode()).hexdigest() for name, part in parts.items()

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from scenarios.evaluation.metrics import METRICS, collisions
+from scenarios.evaluation.tally import LISTED_FAILURES, Tally
 from scenarios.formats.cases import Cases, Label
 from scenarios.formats.trace import Trace
 from scenarios.suites.catalogue import NCAP_TITLE
@@ -17,8 +18,6 @@ from shields.arrays import Floats
 
 ReplayCommand = Callable[[str, int], str]
 """The command that replays a layer's episode, given the layer and the seed."""
-
-LISTED_FAILURES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +40,7 @@ class Comparison:
     """By layer and seed, for the first failures: each collision with its cause."""
     cases: Cases | None = None
     """Of a standard's suite."""
+    _tallies: dict[str, Tally] = field(default_factory=dict)
 
     def label(self, seed: int) -> Label | None:
         """Returns the test and the grid cell of the case `seed`, or None outside a suite."""
@@ -80,15 +80,13 @@ class Comparison:
             "collision_rate_upper95": exact_interval(len(failed), count, 0.05)[1],
             **{metric: _statistics(self.column(layer, metric)) for metric in METRICS},
             "failures": [
-                {
-                    "seed": seed,
-                    **({"case": self.name(seed)} if self.cases else {}),
-                    "replay": self.replay_command(layer, seed),
-                    "verdicts": self.verdicts.get(layer, {}).get(seed, []),
-                }
+                self._episode(layer, seed)
+                | {"verdicts": self.verdicts.get(layer, {}).get(seed, [])}
                 for seed in failed[:LISTED_FAILURES]
             ],
         }
+        if layer in self._tallies:
+            summary["judge"] = self._tallies[layer].summary(partial(self._episode, layer))
         if self.title == NCAP_TITLE:
             grid: dict[str, dict[str, float]] = {}
             for seed, impact in zip(self.seeds, self.column(layer, "impact_speed"), strict=True):
@@ -99,6 +97,10 @@ class Comparison:
         if self.cases:
             summary["tests"] = self._tests(layer)
         return summary
+
+    def _episode(self, layer: str, seed: int) -> dict[str, Any]:
+        case = {"case": self.name(seed)} if self.cases else {}
+        return {"seed": seed, **case, "replay": self.replay_command(layer, seed)}
 
     @cached_property
     def _labels(self) -> list[Label]:

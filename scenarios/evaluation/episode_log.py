@@ -14,6 +14,7 @@ import numpy as np
 from typing_extensions import Self
 
 from scenarios.evaluation.comparison import ReplayCommand
+from scenarios.evaluation.judge import Contact, Finding
 from scenarios.evaluation.metrics import METRICS, collisions
 from scenarios.formats.trace import Trace
 from shields.arrays import Floats
@@ -22,7 +23,7 @@ from shields.storage.files import check_writable, csv_cell, write_text
 
 # The first release ended with "replay", so later metrics follow it.
 _FIRST = list(METRICS).index("ran_into")
-_HEADER = (
+HEADER = (
     "scenario",
     "safety",
     "seed",
@@ -31,9 +32,14 @@ _HEADER = (
     "replay",
     *list(METRICS)[_FIRST:],
     "verdicts",
+    "contacts",
+    "avoided_by_another",
+    "caused",
+    "needless_hard_braking",
+    "contact_details",
 )
 _SHOWN = 6
-_METRIC_CELLS = [_HEADER.index(metric) for metric in METRICS]
+_METRIC_CELLS = [HEADER.index(metric) for metric in METRICS]
 
 
 class Outcome(NamedTuple):
@@ -45,6 +51,8 @@ class Outcome(NamedTuple):
     """Empty, unless the episode is kept for a replay."""
     verdicts: list[list[dict[str, Any]]]
     """By layer, each collision with its cause."""
+    findings: list[Finding]
+    """By layer."""
 
 
 class EpisodeLog:
@@ -97,31 +105,36 @@ class EpisodeLog:
 
         reader = csv.reader(lines())
         with suppress(StopIteration, ValueError, csv.Error):
-            if tuple(next(reader)) != _HEADER:
+            if tuple(next(reader)) != HEADER:
                 return
             for seed in seeds:
                 rows = [next(reader) for _ in self._layers]
-                expected = [[layer, str(seed), len(_HEADER)] for layer in self._layers]
+                expected = [[layer, str(seed), len(HEADER)] for layer in self._layers]
                 if [[*row[1:3], len(row)] for row in rows] != expected:
                     break
                 values = np.array(
                     [[float(row[cell] or "nan") for cell in _METRIC_CELLS] for row in rows]
                 )
-                verdicts = [json.loads(row[-1] or "[]") for row in rows]
+                verdicts = [json.loads(row[HEADER.index("verdicts")] or "[]") for row in rows]
+                findings = [_finding(dict(zip(HEADER, row, strict=True))) for row in rows]
                 self._whole_bytes, count = read, count + 1
-                yield Outcome(seed, rows[0][0], values, {}, verdicts)
+                yield Outcome(seed, rows[0][0], values, {}, verdicts, findings)
         warnings.warn(f"resuming after the {count:,} episodes in {self._path}", stacklevel=2)
 
     def append(self, outcome: Outcome) -> None:
         if not self._whole_bytes:
-            write_text(self._path, ",".join(_HEADER) + "\r\n")
+            write_text(self._path, ",".join(HEADER) + "\r\n")
             write_text(self._marker, json.dumps(self._identity, indent=1))
             self._whole_bytes = self._path.stat().st_size
         try:
             with self._path.open("a", encoding="utf-8", newline="") as file:
                 file.truncate(self._whole_bytes)
-                for layer, row, verdicts in zip(
-                    self._layers, outcome.values.tolist(), outcome.verdicts, strict=True
+                for layer, row, verdicts, finding in zip(
+                    self._layers,
+                    outcome.values.tolist(),
+                    outcome.verdicts,
+                    outcome.findings,
+                    strict=True,
                 ):
                     hits = int(collisions(dict(zip(METRICS, row, strict=True))))
                     numbers = [None if math.isnan(value) else value for value in row]
@@ -135,6 +148,7 @@ class EpisodeLog:
                         replay,
                         *numbers[_FIRST:],
                         json.dumps(verdicts) if verdicts else None,
+                        *_cells(finding),
                     )
                     csv.writer(file).writerow(map(csv_cell, cells))
             self._whole_bytes = self._path.stat().st_size
@@ -147,3 +161,21 @@ class EpisodeLog:
     def __exit__(self, failure: object, *details: object) -> None:
         if not failure:
             self._marker.unlink(missing_ok=True)
+
+
+def _cells(finding: Finding) -> tuple[Any, ...]:
+    contacts = finding.contacts
+    is_paired = all(each.caused is not None for each in contacts)
+    return (
+        len(contacts),
+        sum(bool(each.avoided_by) for each in contacts) if is_paired else None,
+        sum(bool(each.caused) for each in contacts) if is_paired else None,
+        finding.needless_braking,
+        json.dumps([each._asdict() for each in contacts]) if contacts else None,
+    )
+
+
+def _finding(row: dict[str, str]) -> Finding:
+    contacts = (Contact(**each) for each in json.loads(row["contact_details"] or "[]"))
+    peak = row["needless_hard_braking"]
+    return Finding(tuple(contacts), float(peak) if peak else None)

@@ -7,6 +7,7 @@ import numpy as np
 
 from carla_bridge.simulator import TICK
 from scenarios.episodes.collisions import closing_speed, contacts, find_collisions
+from scenarios.evaluation.judge import peak_braking
 from scenarios.formats.trace import Trace
 from shields.arrays import Floats
 from shields.driving.games.shield import NO_STRATEGY
@@ -85,7 +86,7 @@ def measure(trace: Trace) -> dict[str, float | None]:
         "progress_m": float(trace["progress"][-1]),
         "mean_abs_acceleration": _mean(np.abs(acceleration)),
         "mean_abs_jerk": _mean(np.abs(jerk)),
-        "peak_deceleration": max(0.0, float(-acceleration.min(initial=0.0))),
+        "peak_deceleration": peak_braking(trace),
         "intervention_share": _mean(np.array([decision.intervened for decision in decisions])),
         "aeb_active_share": _mean(np.array([decision.layer == "aeb" for decision in decisions])),
         "no_strategy_share": _mean(np.array([d.reason.startswith(NO_STRATEGY) for d in decisions])),

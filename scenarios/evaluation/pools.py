@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -15,32 +16,49 @@ from contextlib import contextmanager
 from functools import partial
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from shields.errors import InputError, SimulationError
 
 Submit = Callable[..., Any]
 """Takes a function and its arguments, and returns a future."""
 
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
 _CONNECTING_TIME, _TIME_WITHOUT_WORKERS, _STOPPING_TIME = 10, 60, 0.7  # s
+_AHEAD = 4  # tasks for each worker
+
+
+class Pool(NamedTuple):
+    submit: Submit
+    size: int
+    """How many tasks can run at once."""
+
+    def map(self, work: Callable[[_Task], _Result], tasks: Iterable[_Task]) -> Iterator[_Result]:
+        """The results in order. Only a few tasks are taken ahead, which keeps memory flat."""
+        packed, waiting = pickle.dumps(work), deque[Any]()
+        for task in tasks:
+            waiting.append(self.submit(_work_on, packed, task))
+            if len(waiting) >= _AHEAD * self.size:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
 
 
 @contextmanager
-def open_pool(workers: int, cluster: str | None) -> Iterator[tuple[Submit, int]]:
-    """How to submit a task, and how many can run at once."""
+def open_pool(workers: int, cluster: str | None = None) -> Iterator[Pool]:
     with _cluster(cluster) if cluster else _local(workers) as pool:
-        yield pool
+        yield Pool(*pool)
 
 
-def in_order(futures: Iterable[Any], ahead: int) -> Iterator[Any]:
-    """Their results. Only so many are submitted ahead, which keeps memory flat."""
-    waiting: deque[Any] = deque()
-    for future in futures:
-        waiting.append(future)
-        if len(waiting) >= ahead:
-            yield waiting.popleft().result()
-    while waiting:
-        yield waiting.popleft().result()
+_this_thread = threading.local()
+
+
+def _work_on(packed: bytes, task: object) -> Any:
+    """Runs in a worker, which keeps the work between tasks, as its shields load slowly."""
+    if getattr(_this_thread, "packed", None) != packed:
+        _this_thread.work, _this_thread.packed = pickle.loads(packed), packed
+    return _this_thread.work(task)
 
 
 @contextmanager

@@ -5,8 +5,15 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from fmu_abstraction import Validation
 from scenarios.episodes.layers import SafetyLayers
 from scenarios.evaluation.comparison import Comparison
-from scenarios.evaluation.shadow import ShadowResult
-from scenarios.evaluation.table import comparison_rows, impact_grids, shadow_table, tests_table
+from scenarios.evaluation.shadow_result import ShadowResult
+from scenarios.evaluation.table import (
+    COUNTS,
+    comparison_rows,
+    finding_in_words,
+    impact_grids,
+    shadow_table,
+    tests_table,
+)
 from scenarios.report.figures import shield_map, validation_figure
 from scenarios.report.grids import impact_maps
 from scenarios.report.replay import replay_data, shadow_replay_data
@@ -41,6 +48,8 @@ def render_report(
             (each, result, comparison_rows(result))
             for each, result in zip(shown, results, strict=True)
         ],
+        counts=COUNTS,
+        in_words=finding_in_words,
         grids=impact_grids(results[-1]),
         tests=tests_table(results[-1]),
         impact_maps=impact_maps(results[-1]),
@@ -60,7 +69,7 @@ def render_report(
 def render_shadow_report(result: ShadowResult) -> str:
     return _template("shadow.html").render(
         title="Shadow mode",
-        episode_label="Intervention",
+        episode_label="Event",
         result=result,
         table=shadow_table(result.summary()),
         replays=shadow_replay_data(result),
