@@ -14,6 +14,7 @@ from scenarios.episodes.collisions import find_collisions
 from scenarios.episodes.courses import Course, Request, RouteCourse
 from scenarios.episodes.drivers import DriverMaker, follow_path
 from scenarios.episodes.grid_course import GridCourse
+from scenarios.episodes.lapse_course import Lapse, LapseCourse
 from scenarios.episodes.sensing import Sensor
 from scenarios.episodes.storyboard_course import StoryboardCourse
 from scenarios.episodes.trip_course import TripCourse
@@ -33,6 +34,7 @@ _COURSES: dict[type, Callable[[Any, Simulator], Course]] = {
     Trip: TripCourse,
     StoryboardCase: StoryboardCourse,
     GridCase: GridCourse,
+    Lapse: LapseCourse,
 }
 
 

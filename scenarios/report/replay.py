@@ -8,7 +8,7 @@ import numpy as np
 
 from scenarios.episodes.collisions import find_collisions
 from scenarios.evaluation.comparison import Comparison
-from scenarios.evaluation.shadow import ShadowResult
+from scenarios.evaluation.shadow_result import ShadowResult
 from scenarios.formats.trace import Trace, all_names
 from shields.arrays import Floats
 from shields.layer import PEDESTRIAN_RADIUS, Road
@@ -30,9 +30,14 @@ def replay_data(comparison: Comparison, is_titled: bool = False) -> list[dict[st
 
 
 def shadow_replay_data(result: ShadowResult) -> list[dict[str, Any]]:
-    return [
+    """In the order of the page's two lists. In a lapse the layer acted, and did not only watch."""
+    crashes = [
+        {"seed": f"Crash {number}. {each.ego} at {each.time:g} s", "runs": [_run(layer, trace)]}
+        for number, (layer, each, trace) in enumerate(result.worst_crashes, start=1)
+    ]
+    return crashes + [
         {
-            "seed": f"{number}. {each.ego} at {each.time:g} s",
+            "seed": f"Braking {number}. {each.ego} at {each.time:g} s",
             "runs": [_run(layer, trace) | {"is_shadow": True}],
         }
         for number, (layer, each, trace) in enumerate(result.worst, start=1)
