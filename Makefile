@@ -2,7 +2,7 @@ PYTHON ?= python3
 PYTHON310 ?= python3.10
 BIN := .venv/bin
 
-.PHONY: demo test test-carla-0.9.15 lint docs mutants benchmarks
+.PHONY: demo test test-carla-0.9.15 lint docs mutants scorecard scorecard-full benchmarks
 
 demo: .venv/installed
 	$(BIN)/roadshield demo
@@ -28,6 +28,13 @@ docs: .venv/installed-dev
 
 mutants: .venv/installed-mutants
 	$(BIN)/python -m mutants $(FILES)
+
+# ARGS picks sections and names folders, as in ARGS="street --interaction recorded_trackfiles".
+scorecard: .venv/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.scorecard $(ARGS)
+
+scorecard-full: .venv/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.scorecard --full $(ARGS)
 
 benchmarks: .venv/installed-dev
 	$(BIN)/python benchmarks/sampling.py

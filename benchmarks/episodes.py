@@ -1,7 +1,8 @@
 """Shielded valet episodes, each drawn, driven and measured.
 
-`seconds` is one episode on one core, and `ratio` is real time over that. The campaign of 3,000
-episodes is timed from the start of its workers. `street_ratio` is that of the `street` suite.
+`seconds` is one episode on one core, and `ratio` is real time over that. The campaign of
+`--campaign` episodes is timed from the start of its workers.
+`street_ratio` is that of the `street` suite.
 """
 
 from contextlib import closing
@@ -18,7 +19,7 @@ def headless():
 
 
 def main():
-    chosen = options(__doc__, runs=3)
+    chosen = options(__doc__, runs=3, campaign=3000)
     layers, valet = SafetyLayers(), find_scenario("valet")
 
     def campaign(count, workers):
@@ -30,15 +31,16 @@ def main():
     on_street = median_time(
         lambda: compare(street, ["shield"], range(170), headless, layers), chosen.runs
     )[0]
-    one, by_one = median_time(lambda: campaign(3000, 1), 1)
-    two, by_two = median_time(lambda: campaign(3000, 2), 1)
-    require(np.array_equal(by_one["shield"], by_two["shield"]), "workers change the results")
     results = {
         "seconds": seconds,
         "ratio": valet(0).duration / seconds,
         "street_ratio": sum(street(seed).duration for seed in range(170)) / on_street,
-        "two_workers_over_one": one / two,
     }
+    if chosen.campaign:
+        one, by_one = median_time(lambda: campaign(chosen.campaign, 1), 1)
+        two, by_two = median_time(lambda: campaign(chosen.campaign, 2), 1)
+        require(np.array_equal(by_one["shield"], by_two["shield"]), "workers change the results")
+        results["two_workers_over_one"] = one / two
     show(results, chosen.json)
 
 

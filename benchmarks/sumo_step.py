@@ -10,7 +10,8 @@ import time
 from pathlib import Path
 
 import libsumo
-from city import NETWORKS, trips, world
+from scorecard import cars
+from scorecard.sumo import NETWORKS, trips
 from timing import options, show
 
 from scenarios import SumoShield
@@ -50,11 +51,13 @@ def whole_tick(trip, simulator, layers):
 
 
 def main():
-    chosen, (simulator, layers, _), results = options(__doc__, runs=5), world(), {}
-    own_loop(trips("berlin")(0), layers)  # loads the kernels
-    whole_tick(trips("berlin")(0), simulator, layers)
-    for network in NETWORKS:
-        drawn = [trips(network)(FIRST_SEED + run) for run in range(chosen.runs)]
+    chosen, results = options(__doc__, runs=5), {}
+    simulator, layers = cars.simulator(), cars.layers()
+    own_loop(trips("Berlin")(0), layers)  # loads the kernels
+    whole_tick(trips("Berlin")(0), simulator, layers)
+    for title in NETWORKS:
+        network = title.lower()
+        drawn = [trips(title)(FIRST_SEED + run) for run in range(chosen.runs)]
         times = [own_loop(trip, layers) for trip in drawn]
         theirs, ours = map(statistics.median, zip(*times, strict=True))
         results |= {

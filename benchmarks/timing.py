@@ -8,8 +8,10 @@ import sys
 import time
 
 
-def options(description, *, runs):
+def options(description, *, runs, **counts):
     parser = argparse.ArgumentParser(description=description)
+    for name, count in counts.items():
+        parser.add_argument(f"--{name}", type=int, default=count)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument(
         "--runs", type=int, default=runs, help="how many runs to take the median of"

@@ -1,29 +1,38 @@
-"""`shield+steer` against its targets. Seeds below 1,000,000 are for tuning.
+"""`shield+steer` on two-lane roads.
 
 The best swerve is searched for with no safety layer, by a driver who knows everyone's track.
 """
 
-import argparse
-import json
 import math
-import warnings
-from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from itertools import product
-from multiprocessing import get_context
 
 import numpy as np
-from street import world
 
-from scenarios import measure, run_episode
+from scenarios import measure
+from scenarios.episodes.collisions import least_gap
+from scenarios.episodes.drivers import follow_path
 from scenarios.formats.route import SPACING
 from scenarios.suites.street import ORDINARY, steering, street
 from scenarios.suites.street.stage import LANE
-from shields.baselines.extremes import Unprotected
-from shields.layer import TICK
+
+from .cars import drive
+from .jobs import in_parts
+from .tables import NO_WORSE, Row, Table, at_least, at_most
 
 KERBS = -LANE / 2, 1.5 * LANE
+GROUPS = {  # the episodes of the quick form and of the full one
+    "obstacle_ahead": (20, 200),
+    "obstacle_and_no_way_round": (40, 200),
+    "sudden_danger": (30, 200),
+    "dense_traffic": (30, 1000),
+    "free_lane": (10, 200),
+    "ordinary": (16, 200),
+}
+
+
+def jobs(plan):
+    for group, sizes in GROUPS.items() if plan.safety == "shield" else ():
+        yield from in_parts(group, episode, (group,), plan.some_seeds(*sizes), size=10)
 
 
 def steered(offset_at, pedal_at=None, sideways=3.0, wobble=None):
@@ -32,7 +41,7 @@ def steered(offset_at, pedal_at=None, sideways=3.0, wobble=None):
     def make(scenario, simulator):
         route, index = scenario.ego.plan(), 0
 
-        def drive(seen, suggestion):
+        def request(seen, suggestion):
             nonlocal index
             index, _, left = route.locate(seen.x, seen.y, index)
             ahead, speed = min(index + 8, len(route.courses) - 1), max(seen.speed, 3.0)
@@ -49,7 +58,7 @@ def steered(offset_at, pedal_at=None, sideways=3.0, wobble=None):
                 pedal=pedal, steering=wobble(seen) if wobble else wheels, on_route=False
             )
 
-        return drive
+        return request
 
     return make
 
@@ -83,7 +92,7 @@ def off_the_road(trace):
     return most
 
 
-def can_be_swerved(under):
+def can_be_swerved(scenario):
     for offset, braking in product((2.0, 3.0, 1.2, 4.0, -0.7), (math.inf, 1.0, 0.0)):
         back = 2.5 if braking < math.inf else math.inf
         driver = steered(
@@ -91,47 +100,35 @@ def can_be_swerved(under):
             lambda t, braking=braking: -1.0 * (t < braking),
             sideways=8.7,
         )
-        if not (trace := under(None, driver)).collisions and off_the_road(trace) <= 0:
+        trace = drive(scenario, "none", driver=driver)
+        if not trace.collisions and off_the_road(trace) <= 0:
             return True
     return False
 
 
-def judge(chosen, group, seed):
-    warnings.simplefilter("ignore")
-    simulator, layers = world(chosen.car, chosen.delay)
+def episode(group, seed):
     scenario = street(seed, ORDINARY if group == "ordinary" else [getattr(steering, group)])
-
-    def under(name, driver=None):
-        layer = layers.make(name, simulator.body) if name else Unprotected()
-        options = {"driver": driver} if driver else {}
-        return run_episode(scenario, simulator, layer, delay=chosen.delay, **options)
-
     drivers = {
         "dense_traffic": bad_driver(seed),
         "free_lane": steered(lambda t: LANE * (t > 1), sideways=1.5),
     }
-    trace = under("shield+steer", drivers.get(group))
-    others = [hit for hit in trace.collisions if hit.name != scenario.names()[0]]
+    trace = drive(scenario, "shield+steer", driver=drivers.get(group, follow_path))
     found = {
         "episodes": 1,
         "collided": bool(trace.collisions),
         "ran_into": any(hit.ran_into for hit in trace.collisions),
-        "broken": any(hit.cause == "promise" for hit in trace.collisions),
         "steered": any(each.curvature is not None for each in trace.decisions),
         "off_the_road": group != "ordinary" and off_the_road(trace) > 0,
     }
     if group == "obstacle_and_no_way_round":
-        found["touched_another"] = bool(others)
-    elif group == "dense_traffic":
-        found["side_swiped"] = any(is_side_swipe(trace, hit) for hit in trace.collisions)
+        found["min_gap"] = least_gap(trace, slice(None), scenario.names()[1])
     elif group == "sudden_danger":
-        plain = under("shield")
+        plain = drive(scenario, "shield")
         found["worse"] = severity(trace) > severity(plain)
-        found["shield_collides"] = bool(plain.collisions)
-        found["avoidable"] = bool(plain.collisions) and (
-            not trace.collisions or can_be_swerved(under)
-        )
         found["avoided"] = bool(plain.collisions) and not trace.collisions
+        found["avoidable"] = found["avoided"] or (
+            bool(plain.collisions) and can_be_swerved(scenario)
+        )
     return found
 
 
@@ -139,65 +136,37 @@ def severity(trace):
     return len(trace.collisions), round(measure(trace)["closing_speed"], 1)
 
 
-def is_side_swipe(trace, hit):
-    """They were beside the car, or within half a second of it, when it came into their way."""
-    if hit.name not in trace.car_names:
-        return hit.cause != "at rest"
-    other, route = trace.cars[:, trace.car_names.index(hit.name)], trace.route
-    for tick in range(round(hit.time / TICK), -1, -1):
-        _, along, left = route.locate(trace["x"][tick], trace["y"][tick], 0)
-        _, theirs, beside = route.locate(*other[tick, :2], 0)
-        if abs(left - beside) > (other[tick, 6] + trace.body.width) / 2:
-            gap = abs(along - theirs) - (other[tick, 5] + trace.body.length) / 2
-            return bool(gap < 0.5 * np.hypot(*other[tick, 2:4]))
-    return False
+def tables(totals):
+    def none_of(label, key, *groups):
+        count, total = (sum(totals[each][name] for each in groups) for name in (key, "episodes"))
+        return Row(label, [f"{count} of {total:,}"], at_most(count, 0))
 
-
-def main():
-    groups = (
-        "obstacle_ahead",
-        "obstacle_and_no_way_round",
-        "sudden_danger",
-        "dense_traffic",
-        "free_lane",
-        "ordinary",
-    )
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("groups", nargs="*", default=groups, help=", ".join(groups))
-    parser.add_argument("--episodes", type=int, default=200, help="for each group")
-    parser.add_argument("--seed", type=int, default=5_000_000)
-    parser.add_argument("--car", default="reference", help="reference, ice or a car file")
-    parser.add_argument("--delay", type=float, default=0.0)
-    parser.add_argument("--workers", type=int)
-    chosen = parser.parse_args()
-    seeds = range(chosen.seed, chosen.seed + chosen.episodes)
-    with ProcessPoolExecutor(chosen.workers, get_context("spawn")) as pool:
-        for group in chosen.groups:
-            rows, total = (
-                list(pool.map(partial(judge, chosen, group), seeds, chunksize=10)),
-                Counter(),
-            )
-            for row in rows:
-                total.update({key: int(value) for key, value in row.items()})
-            faults = (
-                "off_the_road",
-                "touched_another",
-                "side_swiped",
-                "worse",
-                "broken",
-                "ran_into",
-            )
-            examples = {
-                key: [s for s, row in zip(seeds, rows, strict=True) if row.get(key)][:5]
-                for key in faults
-            }
-            print(
-                json.dumps(
-                    {"group": group, **total, "seeds": {k: v for k, v in examples.items() if v}}
-                ),
-                flush=True,
-            )
-
-
-if __name__ == "__main__":
-    main()
+    gap, sudden = totals["obstacle_and_no_way_round"]["min_gap"], totals["sudden_danger"]
+    avoided, dense = sudden["avoided"] / sudden["avoidable"], totals["dense_traffic"]
+    rows = [
+        none_of(
+            "An obstacle too near for a stop, and a free lane: hit", "collided", "obstacle_ahead"
+        ),
+        Row(
+            "With someone in that lane: the least gap to them (m)",
+            [f"{gap:.2f}"],
+            at_least(gap, 0.3),
+        ),
+        Row(
+            "Sudden dangers that shield hits and a swerve can avoid: avoided",
+            [f"{sudden['avoided']} of {sudden['avoidable']} ({avoided:.0%})"],
+            at_least(avoided, 0.75, "{:.0%}"),
+        ),
+        none_of("Sudden dangers that end worse than under shield", "worse", "sudden_danger"),
+        none_of(
+            "A driver who steers blindly in dense traffic: runs into someone",
+            "ran_into",
+            "dense_traffic",
+        ),
+        Row("There, any collision", [f"{dense['collided']} of {dense['episodes']:,}"], NO_WORSE),
+        none_of("Leaves the road", "off_the_road", *list(GROUPS)[:-1]),
+        none_of(
+            "Ordinary scenes and free lane changes: steered", "steered", "free_lane", "ordinary"
+        ),
+    ]
+    yield Table("steering", "Steering", ["shield+steer"], rows)
