@@ -82,7 +82,12 @@ def parse_numbers(option: str, text: str, low: float, high: float) -> list[float
 
 
 def note(text: str) -> None:
-    print(text, file=sys.stderr)
+    print(*map(_printable, text.split("\n")), sep="\n", file=sys.stderr)
+
+
+def print_line(text: str) -> None:
+    """For a result that quotes a file."""
+    print(_printable(text))
 
 
 def print_json(document: object) -> None:
@@ -99,4 +104,5 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
 
 
 def _printable(text: str) -> str:
+    """A name from a file may hold control characters, which would command the terminal."""
     return "".join(char if char.isprintable() else " " for char in text)

@@ -17,7 +17,12 @@ Tracks = Annotated[list[Path], typer.Argument(help="Track files, or folders of t
 Fps = Annotated[
     float | None, typer.Option(help="For files that count frames, unless their data shows it.")
 ]
-Unit = Annotated[str | None, typer.Option(help="Of the positions: m, cm, mm or ft. [default: m]")]
+Unit = Annotated[
+    str | None,
+    typer.Option(
+        help="Of the positions: m, cm, mm, ft, km, or deg for longitude and latitude. [default: m]"
+    ),
+]
 People = Annotated[
     list[str] | None, typer.Option(metavar="LABEL", help="A further label of people; repeat it.")
 ]

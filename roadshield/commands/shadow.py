@@ -9,14 +9,39 @@ import typer
 from roadshield.cars import Car, open_car
 from roadshield.commands.pedestrians import Fps, People, Unit
 from roadshield.options import LAYERS
-from roadshield.terminal import Json, note, parse_numbers, print_json, print_table, progress_bars
+from roadshield.terminal import (
+    Json,
+    note,
+    parse_numbers,
+    print_json,
+    print_line,
+    print_table,
+    progress_bars,
+)
+
+TimeUnit = Annotated[str | None, typer.Option(help="Of a table's times: s, ms, us or ns.")]
+SizeUnit = Annotated[str | None, typer.Option(help="Of a table's sizes: m, cm, mm or ft.")]
+SpeedUnit = Annotated[
+    str | None,
+    typer.Option(
+        help="Of a table's velocities: m/s, km/h, mph, cm/s, mm/s, ft/s; none skips them."
+    ),
+]
+HeadingUnit = Annotated[
+    str | None,
+    typer.Option(
+        help="Of a table's headings: rad or deg, anticlockwise from x; the same after compass- or "
+        "clockwise-; none skips them."
+    ),
+]
 
 
 def shadow(
     logs: Annotated[
         list[Path],
         typer.Argument(
-            metavar="LOG…", help="Traces, SUMO's FCD output, track files, or folders of them."
+            metavar="LOG…",
+            help="Traces, SUMO's FCD output, INTERACTION, Argoverse 2, track tables, or folders.",
         ),
     ],
     safety: Annotated[
@@ -44,6 +69,10 @@ def shadow(
     ] = None,
     fps: Fps = None,
     unit: Unit = None,
+    time_unit: TimeUnit = None,
+    size_unit: SizeUnit = None,
+    speed_unit: SpeedUnit = None,
+    heading_unit: HeadingUnit = None,
     people: People = None,
     output: Annotated[
         Path | None,
@@ -68,13 +97,22 @@ def shadow(
     check_layer_names(names)
     if len(sides := parse_numbers("--size", size, 0.3, 30) if size else []) not in (0, 2):
         raise InputError(f"--size: expected LENGTH,WIDTH in metres, got '{size}'")
+    reading = Reading(
+        fps,
+        unit,
+        people or (),
+        time_unit=time_unit,
+        size_unit=size_unit,
+        speed_unit=speed_unit,
+        heading_unit=heading_unit,
+    )
     files = [output / name for name in ("shadow.html", "shadow.json")] if output else []
     check_outputs(files, [*logs, car])
     with progress_bars() as bars, open_car(car) as chosen:
         layers = SafetyLayers(chosen.given or partial(chosen.model, bars), progress=bars)
         body = CarBody(*sides) if sides else layers.car.body
         recorded = read_logs(
-            logs, body, reading=Reading(fps, unit, people or ()), types=types or (), tell=note
+            logs, body, reading=reading, types=types or (), tell=note, progress=bars("Reading")
         )
         result = shadow_mode.shadow(
             recorded, names, layers, egos=ego or (), progress=bars("Replaying")
@@ -92,6 +130,6 @@ def shadow(
         if result.worst:
             print("\nThe worst:")
         for layer, each, _ in result.worst:
-            print(f"  {each.describe(layer)}")
+            print_line(f"  {each.describe(layer)}")
     if files:
         note(f"\nWrote {files[0]}")

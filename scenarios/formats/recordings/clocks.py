@@ -6,12 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scenarios.formats.recordings.units import SPEEDS, TIMES, UNUSED, unit_of
 from shields.arrays import Floats, Ints
 from shields.errors import InputError
 from shields.storage.tables import Table
 
-_TIMES = {"s": 1.0, "sec": 1.0, "ms": 0.001}
-_UNIT_NAMES = {"meter": "m", "metre": "m", "second": "s", "millisecond": "ms", "feet": "ft"}
+CLOCKS = {"time_ms": "ms", "time": None, "time_us": "us", "time_ns": "ns", "frame": None}
+"""The columns that can tell the time, the best first, with the unit that their name gives."""
+STANDING = 0.06  # m/s
+
+_UNIT_WORDS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+_TOO_LONG_FOR_SECONDS = 8  # from one sample to the next
+_LIKELY_STEPS = (0.004, 60.0)  # s
 _CITR_RATE, _ETH_INTERVAL = 29.97, 0.4
 _USUAL_RATES = np.array([1, 2, 2.5, 5, 10, 12.5, 15, 20, 23.98, 25, 30, 50, 60, 100, 120])
 _SAME_RATE, _OTHER_RATE = 0.03, 0.15  # relative differences
@@ -26,19 +32,6 @@ class Clock(NamedTuple):
     frame_rate: float | None = None
 
 
-def unit_of(table: Table, column: str, sizes: dict[str, float]) -> str | None:
-    """The unit that a column's heading names, if any."""
-    if column not in table.units:
-        return None
-    unit = table.units[column].lower()
-    unit = _UNIT_NAMES.get(unit.removesuffix("s"), unit)
-    if unit not in sizes:
-        raise InputError(
-            f"{table.path}: column '{column}': expected {' or '.join(sizes)}, not {unit}"
-        )
-    return unit
-
-
 def leg_speeds(times: Floats, places: Floats, tracks: Sequence[Ints]) -> Floats:
     """The speeds over about ten legs of each track, whose rows are in order of time."""
     ends = [rows[:: max(len(rows) // _LEGS, 1)] for rows in tracks]
@@ -49,34 +42,58 @@ def leg_speeds(times: Floats, places: Floats, tracks: Sequence[Ints]) -> Floats:
 
 
 class Timing:
-    """Finds a table's times. `tracks` are each road user's rows, and `places` are in metres."""
+    """Finds a table's times. `tracks` are each road user's rows, and `places` are in metres.
 
-    def __init__(self, table: Table, places: Floats, size: float, tracks: Sequence[Ints]) -> None:
+    `size` is the unit of the file's positions in metres, and `speed_unit` is what the user says.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        places: Floats,
+        size: float,
+        tracks: Sequence[Ints],
+        speed_unit: str | None,
+    ) -> None:
         self._table, self._places, self._size, self._tracks = table, places, size, tracks
+        self._speed_unit = speed_unit
 
-    def clock(self, fps: float | None, people: Sequence[Ints], may_guess: bool) -> Clock:
+    def clock(
+        self, fps: float | None, time_unit: str | None, people: Sequence[Ints], may_guess: bool
+    ) -> Clock:
         table = self._table
-        if "frame" in table and (fps or not ("time" in table or "time_ms" in table)):
+        column = next(name for name in CLOCKS if name in table)
+        if "frame" in table and (fps or column == "frame"):
             frames = table.numbers("frame")
             rate, origin = self._rate(frames, fps, people, may_guess)
             return Clock(frames / rate, f"{rate:.4g} frames a second, {origin}", rate)
-        if "time_ms" in table:
-            return self._timed(table.numbers("time_ms") / 1000, "milliseconds")
-        times, unit = table.numbers("time"), unit_of(table, "time", _TIMES)
-        step = 0.0 if unit else self._usual_step(times)
-        if fps and step >= 1:
-            return Clock(times / fps, f"{fps:.4g} frames a second, as given")
-        if step >= 8:
-            warnings.warn(
-                f"{table.path}: times are {step:g} apart; taking them as milliseconds", stacklevel=2
+        times = table.numbers(column)
+        step, unit = self._usual_step(times), CLOCKS[column]
+        if unit and time_unit not in (None, unit):
+            raise InputError(
+                f"{table.path}: its header gives {unit}, but --time-unit is {time_unit}"
             )
-        if step >= 8 or unit == "ms":
-            return self._timed(times / 1000, "milliseconds")
-        return self._timed(times, "seconds")
+        unit = unit or unit_of(table, column, TIMES, time_unit)
+        if not unit and fps and step >= 1:
+            return Clock(times / fps, f"{fps:.4g} frames a second, as given")
+        unit = unit or self._likely_unit(times, step)
+        origin = f"{TIMES[unit] / step:.4g} samples a second, by its times in {_UNIT_WORDS[unit]}"
+        return Clock(times / TIMES[unit], origin)
 
-    def _timed(self, seconds: Floats, unit: str) -> Clock:
-        rate = 1 / self._usual_step(seconds)
-        return Clock(seconds, f"{rate:.4g} samples a second, by its times in {unit}")
+    def _likely_unit(self, times: Floats, step: float) -> str:
+        """One that gives a likely rate. Of two such, the one at which people do not just stand."""
+        if step < _TOO_LONG_FOR_SECONDS:
+            return "s"
+        shortest, longest = _LIKELY_STEPS
+        likely = [u for u in ("ms", "us", "ns") if shortest <= step / TIMES[u] <= longest] or ["ms"]
+        fastest = leg_speeds(times, self._places, self._tracks).max(initial=0)
+        unit = next((each for each in likely if fastest * TIMES[each] >= STANDING), likely[0])
+        warnings.warn(
+            f"{self._table.path}: times are {step:g} apart; taking them as {_UNIT_WORDS[unit]}. "
+            f"A header such as 'time [{unit}]' settles it, or in shadow mode --time-unit",
+            stacklevel=2,
+        )
+        return unit
 
     def _usual_step(self, values: Floats) -> float:
         steps = np.concatenate([np.diff(values[rows]) for rows in self._tracks])
@@ -135,10 +152,11 @@ class Timing:
             if "vx" in table and "vy" in table
             else (("speed",) if "speed" in table else ())
         )
-        if not names or any(table.units.get(name, "/s")[-2:] != "/s" for name in names):
+        is_per_second = all(table.units.get(name, "/s")[-2:] == "/s" for name in names)
+        if not names or self._speed_unit == UNUSED or not (self._speed_unit or is_per_second):
             return None
         speeds = np.sqrt(sum(table.cells[name].numbers() ** 2 for name in names))
-        speeds *= 1.0 if table.units.get(names[0]) == "m/s" else self._size
+        speeds *= SPEEDS.get(self._speed_unit or table.units.get(names[0], ""), self._size)
         stated, seen = [], []
         for rows in self._tracks:
             stride = max(len(rows) // _LEGS, 1)

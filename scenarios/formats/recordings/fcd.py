@@ -11,11 +11,10 @@ from xml.parsers import expat
 
 import numpy as np
 
-from scenarios.formats.recordings.drive_log import DriveLog, check_size, resampled
+from scenarios.formats.recordings.drive_log import DISC, DriveLog, check_size, resampled
 from scenarios.formats.sumo_files import is_config, kind_of, read_config, seconds
 from shields.arrays import Floats
 from shields.errors import InputError
-from shields.road_users import PEDESTRIAN_RADIUS
 
 MAX_RECORDS = 10_000_000
 XML_SUFFIXES = (".xml", ".xml.gz")
@@ -102,9 +101,8 @@ def read_fcd(path: Path, types: dict[str, Shape]) -> DriveLog:
         times, x, y, angles, speeds = table.T
         headings, places = np.radians(90 - angles), x + 1j * y
         if tag == "person":
-            disc = 2 * PEDESTRIAN_RADIUS, 2 * PEDESTRIAN_RADIUS
             label = f"{name} (on foot)" if name in type_of else name
-            tracks[label] = resampled("adult", disc, times, places, headings, speeds)
+            tracks[label] = resampled("adult", DISC, times, places, headings, speeds)
         else:  # SUMO gives the middle of the front
             kind, length, width = shapes[type_of[name]]
             places -= np.exp(1j * headings) * length / 2

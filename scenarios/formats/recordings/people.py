@@ -9,15 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios.formats.recordings.clocks import leg_speeds
+from scenarios.formats.recordings.agents import Agent, by_case
+from scenarios.formats.recordings.clocks import STANDING, leg_speeds
 from scenarios.formats.recordings.data_sets import read_each
-from scenarios.formats.recordings.labels import PERSON, PERSON_OR_CYCLIST
-from scenarios.formats.recordings.track_files import Agent, Reading, by_case, read_track_file
+from scenarios.formats.recordings.labels import PERSON
+from scenarios.formats.recordings.track_files import Reading, read_track_file
 from shields.arrays import Floats
 from shields.errors import InputError
+from shields.storage.columns import number
 from shields.storage.files import StrPath
 
-_POSSIBLE_SPEEDS, _LIKELY_SPEEDS = (0.06, 8.0), (0.3, 2.5)  # m/s
+_POSSIBLE_SPEEDS, _LIKELY_SPEEDS = (STANDING, 8.0), (0.3, 2.5)  # m/s
 _JUMP_LENGTH, _JUMP_SPEED = 5.0, 30.0  # m and m/s; a tracker's jitter is smaller
 
 
@@ -84,7 +86,10 @@ def read_recordings(
 def read_recording(path: Path, reading: Reading, case: str | None = None) -> Recording:
     """With no `case`, it is the whole file."""
     found = _people_in(path, reading)
-    if not (agents := [agent for agent in found.agents if case in (None, agent.case)]):
+    agents = [agent for agent in found.agents if case in (None, agent.case)]
+    # A scenario file may name its case as a rounded number.
+    agents = agents or [each for each in found.agents if case == f"{number(each.case):.15g}"]
+    if not agents:
         raise InputError(f"{path}: has no case {case!r}" if found.agents else found.account)
     return _recording(path, agents, case or "")
 
@@ -104,7 +109,7 @@ def _people_in(path: Path, reading: Reading) -> _People:
 
 @lru_cache(maxsize=32)
 def _read(path: Path, reading: Reading, version: object) -> _People:
-    file = read_track_file(path, reading, lambda kind: kind in (PERSON, PERSON_OR_CYCLIST))
+    file = read_track_file(path, reading)
     people = checked_people(path, [agent for agent in file.agents if agent.kind == PERSON])
     others = Counter(agent.label for agent in file.agents if agent.kind != PERSON)
     if people and (unknown := sorted({each.label for each in file.agents if not each.kind})):
@@ -136,11 +141,11 @@ def _recording(path: Path, agents: list[Agent], case: str) -> Recording:
     return Recording(path, tracks, case)
 
 
-def checked_people(path: Path, people: list[Agent]) -> list[Agent]:
+def checked_people(path: Path, people: list[Agent], *, may_stand: bool = False) -> list[Agent]:
     """Refuses speeds that no crowd has, and cuts a track that jumps to its longest part."""
     if not people:
         return people
-    _check_speeds(path, people)
+    _check_speeds(path, people, may_stand)
     kept, cut = [], []
     for person in people:
         legs = np.diff(person.rows, axis=0)
@@ -158,20 +163,21 @@ def checked_people(path: Path, people: list[Agent]) -> list[Agent]:
     return kept
 
 
-def _check_speeds(path: Path, people: list[Agent]) -> None:
+def _check_speeds(path: Path, people: list[Agent], may_stand: bool) -> None:
     speeds = np.concatenate(
         [
-            leg_speeds(each.rows[:, 0], each.rows[:, 1:], [np.arange(len(each.rows))])
+            leg_speeds(each.rows[:, 0], each.rows[:, 1:3], [np.arange(len(each.rows))])
             for each in people
         ]
     )
     if not len(speeds):
         raise InputError(f"{path}: nobody has more than one row; is the id's column right?")
     usual, brisk = np.quantile(speeds, [0.5, 0.9]).tolist()
+    creeping = 0 if may_stand else brisk
     advice = "which suggests another unit or frame rate; set them with --unit and --fps"
-    if brisk > _POSSIBLE_SPEEDS[1] or 0 < brisk < _POSSIBLE_SPEEDS[0]:
+    if brisk > _POSSIBLE_SPEEDS[1] or 0 < creeping < _POSSIBLE_SPEEDS[0]:
         raise InputError(f"{path}: people would walk at {brisk:.3g} m/s, {advice}")
-    if usual > _LIKELY_SPEEDS[1] or 0 < brisk < _LIKELY_SPEEDS[0]:
+    if usual > _LIKELY_SPEEDS[1] or 0 < creeping < _LIKELY_SPEEDS[0]:
         warnings.warn(f"{path}: people walk at {usual:.2g} m/s, {advice}", stacklevel=2)
 
 

@@ -3,23 +3,24 @@
 import math
 import re
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.formats.recordings.clocks import Timing, leg_speeds, unit_of
+from scenarios.formats.recordings.agents import Agent
+from scenarios.formats.recordings.clocks import CLOCKS, Timing, leg_speeds
 from scenarios.formats.recordings.fcd import XML_SUFFIXES, read_records
 from scenarios.formats.recordings.labels import PERSON, PERSON_OR_CYCLIST, kind_of_label
+from scenarios.formats.recordings.places import AXES, check_pace, read_places
+from scenarios.formats.recordings.stated import Stated
+from scenarios.formats.recordings.units import ANGLES, DEGREES, LENGTHS, SPEEDS, TIMES, UNUSED
 from shields.arrays import Floats, Ints
 from shields.errors import InputError
 from shields.storage.columns import Column, number
 from shields.storage.tables import NoTableError, Table, read_table
-
-LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 
 _IDS = ("track_id", "ped_id", "pedestrian_id", "person_id", "agent_id", "object_id", "actor_id",
         "pedestrian", "person", "ped", "track", "name")  # fmt: skip
@@ -33,6 +34,8 @@ _COLUMNS = {
     "x": ("pos_x", "x_pos", "position_x", "x_m", "x_center"),
     "y": ("pos_y", "y_pos", "position_y", "y_m", "y_center"),
     **dict.fromkeys(("x_est", "y_est", "person_x", "person_y", "length", "width"), ()),
+    "longitude": ("lon", "lng", "long", "lon_deg", "longitude_deg"),
+    "latitude": ("lat", "lat_deg", "latitude_deg"),
     "vx": ("vx_est", "v_x", "vel_x", "velocity_x", "x_velocity", "x_vel", "speed_x"),
     "vy": ("vy_est", "v_y", "vel_y", "velocity_y", "y_velocity", "y_vel", "speed_y"),
     "speed": ("vel_est", "velocity"),
@@ -40,9 +43,17 @@ _COLUMNS = {
     "case_id": ("scenario_id", "scene_id", "recording_id", "sequence_id", "clip_id", "video_id"),
     "vehicle_id": (),
 }  # fmt: skip
-_PLACES = tuple((axis, f"{axis}_est", f"person_{axis}") for axis in "xy")
-_REQUIRED: tuple[str | tuple[str, ...], ...] = ("id", ("time", "time_ms", "frame"), *_PLACES)
+_DRIVE_COLUMNS = _COLUMNS | {
+    "time_us": ("t_us", "timestamp_us", "microseconds"),
+    "time_ns": ("t_ns", "timestamp_ns", "nanoseconds"),
+    "heading": ("psi_rad", "heading_rad", "yaw_rad", "yaw", "psi", "psi_est", "yaw_angle",
+                "orientation", "theta", "angle", "bearing", "course"),
+    "heading_deg": ("yaw_deg", "psi_deg"),
+    "length": ("length_m",),
+    "width": ("width_m",),
+}  # fmt: skip
 _ETH_LAYOUTS = {4: ("frame", "id", "x", "y"), 8: ("frame", "id", "x", "z", "y", "vx", "vz", "vy")}
+_EXACT = 1e15  # up to which a float holds every whole number
 _CYCLING = 3.0  # m/s
 _MOST_LABELS, _MOST_FAULTY = 100, 0.1
 
@@ -57,107 +68,111 @@ class Reading:
     """Further labels that mean a person."""
     is_stored: bool = False
     """For a scenario file, which must open as it always has. A doubtful rate is only a warning."""
+    time_unit: str | None = None
+    size_unit: str | None = None
+    speed_unit: str | None = None
+    heading_unit: str | None = None
 
     def __post_init__(self) -> None:
         if self.fps is not None and not 0.1 <= self.fps <= 10_000:
             raise InputError(f"fps: expected 0.1 to 10,000, got {self.fps}")
-        if self.unit is not None and self.unit not in LENGTHS:
-            raise InputError(f"unit: expected {', '.join(LENGTHS)}, got {self.unit!r}")
-
-
-class Agent(NamedTuple):
-    case: str
-    label: str
-    name: str
-    kind: str | None
-    """None for a label that is not known."""
-    rows: Floats
-    """Time, x and y."""
-    size: tuple[float, float] = math.nan, math.nan
+        for name, unit, known in (
+            ("unit", self.unit, (*LENGTHS, DEGREES)),
+            ("--time-unit", self.time_unit, TIMES),
+            ("--size-unit", self.size_unit, LENGTHS),
+            ("--speed-unit", self.speed_unit, (*SPEEDS, UNUSED)),
+            ("--heading-unit", self.heading_unit, (*ANGLES, UNUSED)),
+        ):
+            if unit is not None and unit not in known:
+                raise InputError(f"{name}: expected {', '.join(known)}, got {unit!r}")
 
 
 @dataclass(frozen=True)
 class TrackFile:
     agents: list[Agent]
     about: str
-    """Its rate and its unit, in words."""
+    """Its rate and its units, in words."""
     sources: tuple[Path, ...]
     frame_rate: float | None = None
 
 
-def read_track_file(
-    path: Path, reading: Reading, wanted: Callable[[str | None], bool] = lambda kind: True
-) -> TrackFile:
-    """Those whose kind is not `wanted` are listed, but with no rows."""
+def read_track_file(path: Path, reading: Reading, *, is_drive: bool = False) -> TrackFile:
+    """A drive has everyone, with what the file states of their motion and their size.
+
+    Otherwise only people have rows, and all others are just listed.
+    """
     if path.name.lower().endswith(XML_SUFFIXES):
         agents = [
             Agent("", tag, name, kind_of_label(tag), table[:, :3])
             for (tag, name), table in read_records(path)[0].items()
         ]
         return TrackFile(agents, "SUMO's own seconds and metres", (path,))
-    table = read_table(path, _COLUMNS, _REQUIRED, _ETH_LAYOUTS, keeps_others=True)
+    columns = _DRIVE_COLUMNS if is_drive else _COLUMNS
+    clocks = tuple(name for name in columns if name in CLOCKS)
+    table = read_table(path, columns, ("id", clocks, *AXES), _ETH_LAYOUTS, keeps_others=True)
     classes, rate, sources = _beside(path)
-    everyone = list(_identified(table, classes, reading))
-    agents = [agent for agent, _ in everyone if not wanted(agent.kind)]
-    chosen = [(agent, rows) for agent, rows in everyone if wanted(agent.kind)]
-    if not (tracks := [rows for _, rows in chosen if len(rows)]):
+    agents = []
+    chosen: list[tuple[Agent, Ints]] = []
+    for agent, rows in _identified(table, classes, reading):
+        if len(rows) and (is_drive or agent.kind in (PERSON, PERSON_OR_CYCLIST)):
+            chosen.append((agent, rows))
+        elif not is_drive:
+            agents.append(agent)
+    if not chosen:
         return TrackFile(agents, "", sources)
 
-    places, unit = _places(table, reading.unit)
+    places, named_unit = read_places(table, reading.unit)
+    unit, tracks = named_unit or "m", [rows for _, rows in chosen]
     people = [rows for agent, rows in chosen if agent.kind == PERSON]
-    timing = Timing(table, places, LENGTHS[unit], tracks)
-    times, origin, frame_rate = timing.clock(reading.fps or rate, people, reading.is_stored)
+    timing = Timing(table, places, LENGTHS.get(unit, 1.0), tracks, reading.speed_unit)
+    fps = reading.fps or rate
+    times, origin, frame_rate = timing.clock(fps, reading.time_unit, people, reading.is_stored)
     if rate and not reading.fps:
         origin = origin.replace("as given", f"by {sources[-1].name}")
-    sizes = [table.cells[side].numbers() if side in table else None for side in ("length", "width")]
-    faults = []
+    values, accounts = [times, places], [f"positions in {unit}"]
+    if is_drive:
+        check_pace(path, times, places, [(a.title, rows) for a, rows in chosen], bool(named_unit))
+        stated = Stated(table, times, places, unit, [(a.kind, rows) for a, rows in chosen])
+        headings = stated.headings(reading.heading_unit)
+        velocities = stated.velocities(reading.speed_unit, headings, frame_rate, bool(reading.fps))
+        sizes = stated.sizes(reading.size_unit).tolist()
+        chosen = [
+            (agent._replace(size=(length, width)), rows)
+            for (agent, rows), (length, width) in zip(chosen, sizes, strict=True)
+        ]
+        values += [headings, velocities.real, velocities.imag]
+        accounts += stated.accounts
+    agents += _with_rows(table, chosen, values)
+    return TrackFile(agents, f"{origin}; {', '.join(accounts)}", sources, frame_rate)
+
+
+def _with_rows(table: Table, chosen: list[tuple[Agent, Ints]], values: list[Floats]) -> list[Agent]:
+    """A row that stands twice counts once. A track in two places at once is left out."""
+    agents, faults = [], []
     for agent, rows in chosen:
-        track = np.unique(np.column_stack([times[rows], places[rows]]), axis=0)
+        given = np.column_stack([each[rows] for each in values])
+        track = given[np.unique(given[:, :3], axis=0, return_index=True)[1]]
         if len(twice := np.flatnonzero(np.diff(track[:, 0]) == 0)):
-            lines = [table.lines[row] for row in rows[times[rows] == track[twice[0], 0]].tolist()]
+            lines = [table.lines[row] for row in rows[given[:, 0] == track[twice[0], 0]].tolist()]
             faults.append(
                 f"lines {lines[0]} and {lines[-1]} put '{agent.name}' in two places at once"
             )
-        elif len(rows):
-            length, width = (
-                math.nan if side is None else side[rows[0]] * LENGTHS[unit] for side in sizes
-            )
-            agents.append(_settled(agent._replace(rows=track, size=(length, width))))
+        else:
+            agents.append(_settled(agent._replace(rows=track)))
     if len(faults) > _MOST_FAULTY * len(chosen):
-        raise InputError(f"{path}: {faults[0]}")
+        raise InputError(f"{table.path}: {faults[0]}")
     for fault in faults:
-        warnings.warn(f"{path}: {fault}, so that track is left out", stacklevel=2)
-    return TrackFile(agents, f"{origin}; positions in {unit}", sources, frame_rate)
-
-
-def by_case(agents: Iterable[Agent]) -> dict[str, list[Agent]]:
-    cases: dict[str, list[Agent]] = {}
-    for agent in agents:
-        cases.setdefault(agent.case, []).append(agent)
-    return cases
+        warnings.warn(f"{table.path}: {fault}, so that track is left out", stacklevel=2)
+    return agents
 
 
 def _settled(agent: Agent) -> Agent:
     if agent.kind != PERSON_OR_CYCLIST:
         return agent
-    speeds = leg_speeds(agent.rows[:, 0], agent.rows[:, 1:], [np.arange(len(agent.rows))])
+    speeds = leg_speeds(agent.times, agent.rows[:, 1:3], [np.arange(len(agent.rows))])
     return agent._replace(
         kind="cyclist" if len(speeds) and np.median(speeds) > _CYCLING else PERSON
     )
-
-
-def _places(table: Table, given: str | None) -> tuple[Floats, str]:
-    columns = [next(name for name in names if name in table) for names in _PLACES]
-    units = [unit_of(table, column, LENGTHS) or given or "m" for column in columns]
-    if given and set(units) != {given}:
-        raise InputError(
-            f"{table.path}: its headings give {units[0]}, but the unit is set to {given}"
-        )
-    places = [
-        table.numbers(column, may_be_empty="person_x" in table) * LENGTHS[unit]
-        for column, unit in zip(columns, units, strict=True)
-    ]
-    return np.column_stack(places), units[0]
 
 
 def _identified(
@@ -182,7 +197,7 @@ def _identified(
     # With no label for people, a row that has none is one.
     kinds[""] = None if (PERSON in kinds.values() and "" not in people) or classes else PERSON
     keys = (case_of * len(labels) + label_of) * len(names) + name_of
-    clock = next(name for name in ("time_ms", "time", "frame") if name in table)
+    clock = next(name for name in CLOCKS if name in table)
     order = np.lexsort((table.cells[clock].numbers(), keys))
     for rows in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
         if name := names[name_of[rows[0]]]:
@@ -203,7 +218,14 @@ def _coded(
 
 
 def _plain_id(cell: str) -> str:
-    return f"{value:.15g}" if math.isfinite(value := number(cell)) else cell
+    """Ids are text, but spreadsheets and ETH's files write whole numbers in many ways.
+
+    >>> [_plain_id(each) for each in ("1.0", "1e+00", "1.10", "20240101000000001.0")]
+    ['1', '1', '1.10', '20240101000000001']
+    """
+    if not (value := number(cell)).is_integer():
+        return cell
+    return str(int(value)) if abs(value) < _EXACT else re.sub(r"[.,]0+$", "", cell)
 
 
 def _label_column(table: Table) -> Column | None:
