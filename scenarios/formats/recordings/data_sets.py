@@ -59,6 +59,7 @@ def read_each(
                 advance(count(inner))
 
     total = sum(count(path) if path.is_dir() else 1 for path in paths)
+    advance(0)
     for path in paths:
         if path.is_dir():
             yield from in_folder(path)

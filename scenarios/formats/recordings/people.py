@@ -173,6 +173,8 @@ def _check_speeds(path: Path, people: list[Agent], may_stand: bool) -> None:
     if not len(speeds):
         raise InputError(f"{path}: nobody has more than one row; is the id's column right?")
     usual, brisk = np.quantile(speeds, [0.5, 0.9]).tolist()
+    if not any(each.label for each in people):
+        advice += ". If some are vehicles, add a column 'label' that says so"
     creeping = 0 if may_stand else brisk
     advice = "which suggests another unit or frame rate; set them with --unit and --fps"
     if brisk > _POSSIBLE_SPEEDS[1] or 0 < creeping < _POSSIBLE_SPEEDS[0]:

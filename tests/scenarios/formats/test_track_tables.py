@@ -133,6 +133,12 @@ def test_a_clock_that_leaves_everyone_creeping_is_refused():
     assert read(time_unit="ms")["car 1"].states[0, 2] == pytest.approx(50)
 
 
+def test_vehicles_with_no_label_are_told_to_get_one():
+    write({"label": None})
+    with pytest.raises(InputError, match=r"walk at 10 m/s.*add a column 'label'"):
+        read()
+
+
 def test_stated_velocities_count_unless_they_point_elsewhere():
     write({"vx": "1.1 * vx", "vy": "1.1 * vy"})
     assert np.hypot(*read()["car 1"].states[9, 2:4]) == pytest.approx(11)
@@ -189,7 +195,7 @@ def test_interactions_sites_are_read_with_their_people():
     with pytest.warns(UserWarning, match="no size"):
         logs = list(read_logs(["all"], CarBody(), progress=lambda *both: told.append(both)))
     assert [len(log.tracks) for log in logs] == [5, 3, 3]
-    assert told == [(done, 5) for done in range(1, 6)]
+    assert told == [(done, 5) for done in range(6)]
     theirs = [logs[0].tracks.pop(f"pedestrian/bicycle P{number}") for number in (1, 2)]
     assert [(each.kind, each.first) for each in theirs] == [("adult", 40), ("cyclist", 40)]
     assert_is_the_traffic(logs[0].tracks)
