@@ -14,7 +14,7 @@ TASKS = {
     "Test a safety layer": {
         "sweep": "valet --thresholds 0.9,0.99,0.999 -o sweep.png",
         "falsify": "--safety aeb --kind child -o found",
-        "shadow": "drives/ -o shadow",
+        "shadow": "drives/ --lapses -o shadow",
         "encounters": "citr/ --count 1000 -o encounters",
     },
     "Bring your own car or people": {

@@ -7,8 +7,11 @@ from typing import Annotated
 import typer
 
 from roadshield.cars import Car, open_car
+from roadshield.commands.campaigns import Cluster
+from roadshield.commands.models import Workers
 from roadshield.commands.pedestrians import Fps, People, Unit
 from roadshield.options import LAYERS
+from roadshield.simulators import SimulatorChoice
 from roadshield.terminal import (
     Json,
     note,
@@ -52,9 +55,15 @@ def shadow(
         typer.Option(
             metavar="NAME",
             help="The vehicles to ride in, with * and ?; repeat it. "
-            "[default: a trace's own car, or else every car]",
+            "[default: a trace's own car, or else every car that drives]",
         ),
     ] = None,
+    lapses: Annotated[
+        bool,
+        typer.Option(
+            "--lapses", help="Also let each driver fail to slow down, and count the crashes."
+        ),
+    ] = False,
     car: Car = None,
     size: Annotated[
         str | None,
@@ -79,6 +88,8 @@ def shadow(
         typer.Option("-o", "--output", metavar="DIR", help="For the results and a report."),
     ] = None,
     as_json: Json = False,
+    workers: Workers = None,
+    cluster: Cluster = None,
 ) -> None:
     """Replay recorded drives past safety layers, and count what they would have done."""
     from scenarios import SafetyLayers
@@ -114,8 +125,19 @@ def shadow(
         recorded = read_logs(
             logs, body, reading=reading, types=types or (), tell=note, progress=bars("Reading")
         )
+        if lapses and chosen.given:
+            chosen.warn_if_foreign(chosen.given, reference_drives=True)
+        car_file = car.absolute() if car and chosen.vehicle else None
+        simulator = partial(SimulatorChoice("headless").simulator_with, car_file)
         result = shadow_mode.shadow(
-            recorded, names, layers, egos=ego or (), progress=bars("Replaying")
+            recorded,
+            names,
+            layers,
+            egos=ego or (),
+            lapses=simulator if lapses else None,
+            workers=workers,
+            cluster=cluster,
+            progress=bars("Replaying"),
         )
     summary = result.summary()
     if files:
@@ -127,8 +149,12 @@ def shadow(
     else:
         header, *rows = shadow_table(summary)
         print_table(f"Drives: {result.drives}, over {result.kilometres:.2f} km", header, rows)
+        if result.worst_crashes:
+            print("\nThe hardest crashes that remain:")
+        for layer, crash, _ in result.worst_crashes:
+            print_line(f"  {crash.describe(layer)}")
         if result.worst:
-            print("\nThe worst:")
+            print("\nThe worst brakings:")
         for layer, each, _ in result.worst:
             print_line(f"  {each.describe(layer)}")
     if files:
