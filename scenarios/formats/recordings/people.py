@@ -173,10 +173,10 @@ def _check_speeds(path: Path, people: list[Agent], may_stand: bool) -> None:
     if not len(speeds):
         raise InputError(f"{path}: nobody has more than one row; is the id's column right?")
     usual, brisk = np.quantile(speeds, [0.5, 0.9]).tolist()
+    advice = "which suggests another unit or frame rate; set them with --unit and --fps"
     if not any(each.label for each in people):
         advice += ". If some are vehicles, add a column 'label' that says so"
     creeping = 0 if may_stand else brisk
-    advice = "which suggests another unit or frame rate; set them with --unit and --fps"
     if brisk > _POSSIBLE_SPEEDS[1] or 0 < creeping < _POSSIBLE_SPEEDS[0]:
         raise InputError(f"{path}: people would walk at {brisk:.3g} m/s, {advice}")
     if usual > _LIKELY_SPEEDS[1] or 0 < creeping < _LIKELY_SPEEDS[0]:
