@@ -19,4 +19,4 @@ nav:
   - Tasks: [carla.md, sumo.md, standards.md, own-car.md, own-layer.md, ci.md, scenarios.md, testing.md, shadow.md]
   - How it works: [shield.md, steering.md, car-model.md, pedestrian-shield.md, results.md]
   - The thesis's other methods: [delays.md, mdps.md, intention.md, fairness.md]
-  - Reference: [commands.md, api.md, formats.md, glossary.md, architecture.md]
+  - Reference: [commands.md, api.md, formats.md, glossary.md, scorecard.md, architecture.md]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from scenarios import find_driver, find_scenario
-from scenarios.evaluation.interventions import CRAWL
+from scenarios.episodes.recorded_drive import CRAWL
 from scenarios.evaluation.judge import HARD_BRAKING, contacts_of
 from shields.layer import TICK
 

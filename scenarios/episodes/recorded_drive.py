@@ -20,6 +20,9 @@ from shields.road_users import (
     RoadUsers,
 )
 
+CRAWL = 2.0
+"""Up to this speed in m/s, braking only holds the car, which a driver hardly feels."""
+
 _RANGE, _RANGE_TIME = 60.0, 6.0  # m, and s at the car's speed
 _PATH_STRIDE, _PATH_POINTS = 2, 600
 
@@ -32,8 +35,30 @@ def drives_of(log: DriveLog, ego: str) -> Iterator["RecordedDrive"]:
             yield RecordedDrive(log, ego, slice(start, stop))
 
 
+class Way:
+    """Where a vehicle went, from its place, heading and speed at each tick."""
+
+    def __init__(self, places: Vectors, headings: Floats, speeds: Floats) -> None:
+        self._places, self._headings = places, np.unwrap(headings)
+        # A tracked vehicle that stands still jitters, which is no part of its way.
+        steps = np.diff(places) * (speeds[1:] > MOVING_SPEED)
+        self.progress: Floats = np.r_[0, np.cumsum(np.abs(steps))]
+        moving: Any = places[np.r_[True, steps != 0]]
+        self._path = np.ascontiguousarray(driven_route(moving, headings[0]).points[::_PATH_STRIDE])
+
+    def place(self, progress: Floats | float) -> Any:
+        return np.interp(progress, self.progress, self._places)
+
+    def heading(self, progress: float) -> float:
+        return float(np.interp(progress, self.progress, self._headings))
+
+    def path_from(self, progress: float) -> Floats:
+        point = int(progress * (len(self._path) - 1) / (self.progress[-1] or 1))
+        return self._path[max(point - 2, 0) :][:_PATH_POINTS]
+
+
 class RecordedDrive:
-    """Its path is where the vehicle really went. Its ticks count from the log's tick `first`."""
+    """One vehicle's. Its ticks count from the log's tick `first`."""
 
     def __init__(self, log: DriveLog, ego: str, ticks: slice) -> None:
         self.log, self.ego, self.first = log, ego, log.tracks[ego].first + ticks.start
@@ -47,20 +72,11 @@ class RecordedDrive:
         # A vehicle that reverses is shown as one that faces the other way.
         forwards = (velocities * np.exp(-1j * states[:, HEADING])).real
         self.headings: Floats = states[:, HEADING] + np.pi * (forwards < -MOVING_SPEED)
-        # A tracked vehicle that stands still jitters, which is no part of its way.
-        steps = np.diff(self.places) * (self.speeds[1:] > MOVING_SPEED)
-        self.progress: Floats = np.r_[0, np.cumsum(np.abs(steps))]
-        moving: Any = self.places[np.r_[True, steps != 0]]
-        route = driven_route(moving, self.headings[0])
-        self._path = np.ascontiguousarray(route.points[::_PATH_STRIDE])
+        self.way = Way(self.places, self.headings, self.speeds)
         self._others = sorted(
             ((name, track) for name, track in log.tracks.items() if name != ego),
             key=lambda item: item[1].kind not in KINDS,
         )
-
-    def path_from(self, progress: float) -> Floats:
-        point = int(progress * (len(self._path) - 1) / (self.progress[-1] or 1))
-        return self._path[max(point - 2, 0) :][:_PATH_POINTS]
 
     def around(self, start: int, places: Vectors, speeds: Floats | float) -> list[RoadUsers]:
         """For a car at these places from the tick `start` on: who is there at each tick, of those

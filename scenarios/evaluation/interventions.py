@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.episodes.collisions import least_gap
-from scenarios.episodes.recorded_drive import RecordedDrive
+from scenarios.episodes.recorded_drive import CRAWL, RecordedDrive
 from scenarios.evaluation.judge import CLEAR, HARD_BRAKING
 from scenarios.formats.route import driven_route
 from scenarios.formats.trace import COLUMNS, Trace, make_trace
@@ -17,8 +17,6 @@ from shields.pedal_map import PedalMap
 
 SEVERITIES = {"light": 1.0, "moderate": HARD_BRAKING, "hard": np.inf}
 """The most deceleration that each asks for, in m/s²."""
-CRAWL = 2.0
-"""Up to this speed in m/s, braking only holds the car, which a driver hardly feels."""
 
 _CHUNK = 200  # ticks
 _PAUSE, _OUTCOME, _LEAD_IN = 20, 60, 80  # ticks within, after and before an intervention
@@ -49,12 +47,8 @@ class Intervention(NamedTuple):
     """It went on safely, and the driver braked more gently."""
     deceleration_at_speed: float | None
     """The most that the layer asked for above a crawl. None for a hold."""
-
-    @property
-    def is_false_alarm(self) -> bool:
-        """Hard braking above a crawl, where the driver never braked hard and touched nobody."""
-        is_hard = (self.deceleration_at_speed or 0) > HARD_BRAKING
-        return is_hard and self.driver_deceleration <= HARD_BRAKING and self.least_gap != 0
+    needless_hard_braking: bool
+    """Hard braking above a crawl, where the driver never braked hard and touched nobody."""
 
     def describe(self, layer: str) -> str:
         outcome = {True: "went on safely", False: "came too close", None: "ends there"}
@@ -79,7 +73,7 @@ def watch(drive: RecordedDrive, layer: SafetyLayer, pedal_map: PedalMap) -> list
         around = drive.around(start, drive.places[chunk], drive.speeds[chunk])
         for tick, users in enumerate(around, start):
             (x, y, heading, speed, acceleration), people = rows[tick].tolist(), users.pedestrians
-            path = drive.path_from(drive.progress[tick])
+            path = drive.way.path_from(drive.way.progress[tick])
             seen = Observation(
                 x, y, heading, speed, acceleration, people, path, cars=users.cars, time=tick * TICK
             )
@@ -113,7 +107,9 @@ def _judged(
     braking = max(-float(drive.accelerations[first:stop].min()), 0.0)
     is_cut_short = last + _PAUSE > len(decisions) and drive.speeds[-1] > MOVING_SPEED
     is_safe = None if is_cut_short and gap >= CLEAR else gap >= CLEAR
-    at_speed = [max(each, 0.0) for tick, each in asked.items() if drive.speeds[tick] > CRAWL]
+    at_speed = {tick: max(each, 0.0) for tick, each in asked.items() if drive.speeds[tick] > CRAWL}
+    # In the recording's last second, it is unknown what the driver was about to do.
+    is_hard = any(at_speed[tick] > HARD_BRAKING for tick in at_speed if tick + _PAUSE <= stop)
     rounded = partial(round, ndigits=2)
     found = Intervention(
         str(drive.log.path),
@@ -130,7 +126,8 @@ def _judged(
         rounded(gap) if gap < np.inf else None,
         is_safe,
         bool(is_safe) and braking < deceleration,
-        rounded(max(at_speed)) if at_speed else None,
+        rounded(max(at_speed.values())) if at_speed else None,
+        is_hard and braking <= HARD_BRAKING and gap > 0,
     )
     return found, trace
 

@@ -75,6 +75,6 @@ def _first_run_into(trace: Trace) -> Contact | None:
 
 def _touch_in_the_recording(drive: RecordedDrive, start: int, hit: Contact) -> bool:
     """Boxes that overlap in a safe recording are errors of its tracker."""
-    stop = min(start + round(hit.time / TICK) + 1, len(drive.speeds))
+    stop = min(start + LONGEST_LAPSE, len(drive.speeds))
     trace = recorded_trace(drive, start, stop)
     return hit.name in trace.names + trace.car_names and not least_gap(trace, slice(None), hit.name)

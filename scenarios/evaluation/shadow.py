@@ -23,10 +23,10 @@ from shields.driving.assembly import LayerFactory, check_layer_names
 from shields.errors import InputError
 from shields.layer import TICK
 from shields.pedal_map import PedalMap
-from shields.road_users import HEADING, KINDS, VX
+from shields.road_users import HEADING, KINDS, LENGTH, VX
 
 _BATCH, _WORTH_PROCESSES = 5000, 30_000  # ticks of driving
-_PARKED_WITHIN, _PARKED_SPEED = 2.0, 0.5  # m and m/s, which a tracker's jitter stays below
+_PARKED_SPEED = 0.5  # m/s
 _NAMED = 8
 
 
@@ -59,7 +59,7 @@ class _Watcher:
         drives = [drive for ego in batch.egos for drive in drives_of(batch.log, ego)]
         for drive in drives:
             result.drives += 1
-            result.kilometres += drive.progress[-1] / 1000
+            result.kilometres += drive.way.progress[-1] / 1000
             result.seconds += (len(drive.speeds) - 1) * TICK
             for name in self.names:
                 decisions = watch(drive, self.layers.make(name, drive.body, acts=False), pedal_map)
@@ -137,10 +137,11 @@ def _chosen(log: DriveLog, patterns: Sequence[str]) -> list[str]:
 
 
 def _is_parked(track: Track) -> bool:
+    """A tracker lets a parked car drift, but by less than its length, or very slowly."""
     states = track.states[~np.isnan(track.states[:, 0])]
     return (
         len(states) < 2
-        or np.hypot(*np.ptp(states[:, :VX], axis=0)) < _PARKED_WITHIN
+        or np.hypot(*np.ptp(states[:, :VX], axis=0)) < states[0, LENGTH]
         or np.hypot(*states[:, VX:HEADING].T).max() < _PARKED_SPEED
     )
 

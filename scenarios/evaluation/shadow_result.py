@@ -68,10 +68,8 @@ class ShadowResult:
             },
             "at_speed": {name: self._rate(at_speed.count(name)) for name in SEVERITIES},
             "holds": self._rate(speeds.count(None)),
-            "needless_hard_brakings": self._rate(sum(each.is_false_alarm for each in found)),
-            "interventions": [
-                each._asdict() | {"needless_hard_braking": each.is_false_alarm} for each in found
-            ],
+            "needless_hard_brakings": self._rate(sum(each.needless_hard_braking for each in found)),
+            "interventions": [each._asdict() for each in found],
         }
         if self.crashes:
             crashes = self.crashes[layer]
@@ -96,7 +94,7 @@ class ShadowResult:
 def _badness(entry: tuple[str, Intervention, Trace]) -> tuple[float, ...]:
     each = entry[1]
     severity = list(SEVERITIES).index(severity_of(each.deceleration_at_speed or 0.0))
-    return -severity, -each.is_false_alarm, -each.deceleration * each.duration
+    return -severity, -each.needless_hard_braking, -each.deceleration * each.duration
 
 
 def _hardest(crashes: list[tuple[str, Crash, Trace]]) -> list[tuple[str, Crash, Trace]]:

@@ -31,6 +31,8 @@ class LastMomentBrake:
     body: CarBody
     delay: float = 0.0
     margins: Margins = MARGINS
+    acts: bool = True
+    """False in shadow mode, where the stop that it would wait for never comes."""
     _threat: str = field(default="", init=False)
 
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
@@ -38,7 +40,7 @@ class LastMomentBrake:
             observation, requested_pedal, max(self.delay, MAX_OBSERVATION_AGE)
         ):
             return brake_in_doubt(_LAYER, fault, requested_pedal)
-        if not self._threat or observation.speed <= MOVING_SPEED:
+        if not (self._threat and self.acts) or observation.speed <= MOVING_SPEED:
             self._threat = self._last_moment_for(observation)
         if not self._threat:
             return Decision(requested_pedal, requested_pedal)

@@ -258,7 +258,7 @@ class LayerFactory:
         if name == "rss":
             return RssLayer(self.car, body, self._delay)
         if name == "last-moment":
-            return LastMomentBrake(self.car, body, self._delay)
+            return LastMomentBrake(self.car, body, self._delay, acts=acts)
         if name in _REFERENCE_DRIVERS:
             return _REFERENCE_DRIVERS[name](self.car, self._pedal_map, body, self._delay)
         if name in _EMERGENCY_BRAKES:

@@ -1,10 +1,11 @@
-"""The street targets, on a few seeds. `benchmarks/street.py` measures them."""
+"""The street targets, on a few seeds. `make scorecard` measures them."""
 
 import numpy as np
 import pytest
 
 from scenarios import ScenarioSource, find_scenario, measure, run_episode
-from scenarios.suites.street import DANGEROUS, ORDINARY, street
+from scenarios.episodes.collisions import least_gap, true_states
+from scenarios.suites.street import DANGEROUS, HARD, ORDINARY, TWINS, street
 from scenarios.suites.street.dangerous import corner_is_cut
 from scenarios.suites.street.ordinary import pavement_walkers
 
@@ -67,3 +68,29 @@ def test_the_jitter_of_a_tracked_walker_is_not_taken_for_a_dart(drive):
 def test_a_driver_who_cuts_a_corner_is_not_expected_to_swing_back_out(drive, seed):
     decisions = drive(street(seed, [corner_is_cut]), "shield").decisions
     assert all(decision.pedal > -0.4 for decision in decisions if decision.reason)
+
+
+@pytest.mark.parametrize(
+    "kinds", [*zip(HARD, TWINS, strict=True)], ids=lambda pair: pair[0].__name__
+)
+def test_a_twin_sets_out_alike_and_halts_behind_the_kerb(drive, kinds):
+    hits = alike = 0
+    for seed in range(12):
+        hard, twin = (drive(street(seed, [kind]), "none") for kind in kinds)
+        theirs, halted = (true_states(each, 0)[:, :2] for each in (hard, twin))
+        apart = np.hypot(*(theirs - halted).T)
+        assert apart[-1] > 1
+        alike += apart[0] < 0.01  # or they are so slow that the twin has halted already
+        assert least_gap(twin, slice(None)) > 0.7
+        assert np.hypot(*np.diff(halted, 2, axis=0).T).max() / 0.05**2 < 8  # no leap
+        hits += bool(hard.collisions)
+    assert 6 <= hits < 12
+    assert alike >= 8
+
+
+def test_long_vehicles_are_in_the_way_unless_they_are_called_clear(drive):
+    for seed in range(9):
+        scene = find_scenario("street-bends")(seed)
+        gap = least_gap(drive(scene, "none"), slice(None))
+        assert scene.cars[0].length >= 10
+        assert 0.5 < gap < 2.5 if "clear" in scene.name else gap == 0
