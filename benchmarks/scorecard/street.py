@@ -71,9 +71,11 @@ def tables(totals):
         columns = list(overall(hard))
         rows = [
             *danger_rows("harder scenes", overall(hard), Target(), spared, caused),
-            alarm_row("harmless twins", overall(twins), alarms),
+            *harmless_rows("harmless twins", overall(twins), alarms),
             *danger_rows("dangerous scenes", overall(dangerous), NO_WORSE, NO_WORSE, NO_WORSE),
-            alarm_row("ordinary scenes", overall(ordinary), 0 if sensing == "exact" else NO_WORSE),
+            *harmless_rows(
+                "ordinary scenes", overall(ordinary), 0 if sensing == "exact" else NO_WORSE
+            ),
             *bend_rows(bends),
         ]
         yield Table(f"street-{sensing}", title, columns, rows)
@@ -99,9 +101,15 @@ def danger_rows(title, by_layer, contacts, spared, caused):
     ]
 
 
-def alarm_row(title, by_layer, bound):
+def harmless_rows(title, by_layer, bound):
+    """Progress is what a layer pays for braking early, just below what counts as hard."""
     label = f"{own(by_layer)['scenes']:,} {title}: needless hard braking"
-    return count_row(label, by_layer, "needless", bound)
+    free = by_layer["none"]["progress_m"]
+    cells = [f"{each['progress_m'] / free:.3f}" for each in by_layer.values()]
+    return [
+        count_row(label, by_layer, "needless", bound),
+        Row(f"In {title}, progress as a share of none's", cells),
+    ]
 
 
 def bend_rows(by_kind):

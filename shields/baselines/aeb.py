@@ -40,8 +40,18 @@ class Setting(NamedTuple):
     partial_pedal: float = FULL_BRAKE
 
 
-STREET = Setting(0.5, 0.4, 0.7, 0.0)
-GRADED_STREET = Setting(0.5, 0.4, 0.5, 0.3, partial_time=2.2, partial_pedal=-0.17)
+STREET = Setting(
+    trigger_time=0.7, end_margin=0.4, side_margin=0.0, hold_time=2.5, box_margin=0.0, braking=5.0
+)
+GRADED_STREET = Setting(
+    trigger_time=0.1,
+    end_margin=3.0,
+    side_margin=0.9,
+    hold_time=2.5,
+    braking=3.0,
+    partial_time=4.0,
+    partial_pedal=-0.32,
+)
 
 
 @dataclass
