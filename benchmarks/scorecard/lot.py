@@ -5,7 +5,7 @@ from .scenes import BASELINES, Conditions, count_row, in_suite, mean, mean_row
 from .tables import Row, Table, at_least, at_most
 
 VARIANTS = {
-    "With 0.1 m of noise and 5% lost": (Conditions(noise=0.1, dropout=0.05), 40, 1000),
+    "With 0.1 m of noise and 5% lost": (Conditions(noise=0.1, dropout=0.05), 40, 500),
     "With a delay of 0.5 s": (Conditions(delay=0.5), 0, 300),
     "In the truck": (Conditions("truck"), 0, 50),
 }

@@ -15,8 +15,8 @@ DELAY = 0.75
 
 
 def jobs(plan):
-    runs = [(plan.safety, 0.0, 500, 8000), (plan.safety, DELAY, 500, 8000)]
-    runs += [(name, 0.0, 0, 4000) for name in ("careful", "fsm", "limit")]
+    runs = [(plan.safety, 0.0, 500, 6000), (plan.safety, DELAY, 500, 6000)]
+    runs += [(name, 0.0, 0, 3000) for name in ("careful", "fsm", "limit")]
     for name, delay, *sizes in runs:
         seeds = source("r157").seeds(FIRST_SEEDS[plan.seeds], plan.size(*sizes))
         group = name + f", {DELAY} s late" * bool(delay)

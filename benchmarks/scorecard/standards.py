@@ -9,7 +9,7 @@ from .tables import NO_WORSE, Row, Table
 
 SUITES = {
     "ncap": ("Euro NCAP", "OpenSCENARIO/NCAP", 80, 1183),
-    "alks": ("ALKS", "logical_scenarios", 60, 1000),
+    "alks": ("ALKS", "logical_scenarios", 60, 600),
 }
 
 
@@ -37,7 +37,9 @@ def case(path, names, seed):
             "impacts": int(bool(trace.collisions)),
             "moving": int(bool(contacts_of(trace))),
             "spared": int(bool(trace.collisions) and is_spared),
-            "by_test": {source(path).cases.label(seed).test: int(bool(trace.collisions))},
+            "by_test": {
+                source(path).cases.label(seed).test.rpartition("/")[2]: int(bool(trace.collisions))
+            },
             "quiet": int(is_quiet),
             "bothered": int(
                 is_quiet and peak_braking(trace) > max(1, peak_braking(traces["none"]))

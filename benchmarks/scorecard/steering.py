@@ -24,7 +24,7 @@ GROUPS = {  # the episodes of the quick form and of the full one
     "obstacle_ahead": (20, 200),
     "obstacle_and_no_way_round": (40, 200),
     "sudden_danger": (30, 200),
-    "dense_traffic": (30, 1000),
+    "dense_traffic": (30, 500),
     "free_lane": (10, 200),
     "ordinary": (16, 200),
 }

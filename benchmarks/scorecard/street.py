@@ -48,8 +48,10 @@ def scene(suite, names, conditions, seed):
         since = committed_since(trace, all_names(trace).index(hit.name), hit.time)
         braking = BrakesFrom(since + conditions.delay + REACTION_TIME)
         own["after_commitment"] = not drive(scenario, braking, *conditions[:2]).collisions
-    if "none" in names:
-        own["min_progress"] = own["progress_m"] / figures["none"]["progress_m"]
+    for each in figures.values() if "none" in names else ():
+        each["min_progress"] = each["progress_m"] / figures["none"]["progress_m"]
+        each["held_up"] = int(each["min_progress"] < 0.9)
+        each["seeds"]["held_up"] = [seed] * each["held_up"]
     return {scenario.name.split(" at ")[0]: figures}
 
 
@@ -114,16 +116,11 @@ def harmless_rows(title, by_layer, bound):
 
 def bend_rows(by_kind):
     everything, clear = overall(by_kind), by_kind["Long vehicle is clear of a bend"]
-    progress = own(clear)["min_progress"]
     label = f"{own(everything)['scenes']:,} long vehicles at bends: contacts"
-    return [
-        count_row(label, everything, "contacts", 0),
-        Row(
-            "Past those that are clear: the least progress, as a share of none's",
-            [f"{progress:.2f}"],
-            Target("at least 0.9", progress >= 0.9),
-        ),
-    ]
+    passing = (
+        f"{own(clear)['scenes']:,} of them that are clear of the path: a tenth of progress lost"
+    )
+    return [count_row(label, everything, "contacts", 0), count_row(passing, clear, "held_up", 0)]
 
 
 def comfort(exact, noisy):

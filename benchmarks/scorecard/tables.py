@@ -24,7 +24,7 @@ def at_least(value, bound, form="{:g}"):
 
 
 def share(count, total):
-    return f"{count:,} ({count / total:.1%})" if count else "0"
+    return f"{count:,} ({count / total:.1%})" if 0 < count <= total else f"{count:,}"
 
 
 class Row(NamedTuple):

@@ -9,7 +9,7 @@ from scenarios.formats.route import SPACING, Route, plan_route
 from scenarios.suites.street.stage import HALF_CAR, Random, Scene, Stage
 from shields.road.contacts import least_gaps
 
-_APPROACH, _WIDTH = 45.0, 2.5  # m
+_APPROACH, _CLEAR_START, _WIDTH = 45.0, 18.0, 2.5  # m
 
 
 def _bend(random: Random) -> tuple[Stage, Route, float]:
@@ -24,29 +24,32 @@ def _bend(random: Random) -> tuple[Stage, Route, float]:
     return stage, plan_route(corners), random.uniform(10, 25)
 
 
-def _parked(random: Random, gap: float) -> Stage:
-    """At any angle, and `gap` metres from the ground that the car sweeps; less is an overlap."""
-    stage, route, length = _bend(random)
-    poses = np.column_stack([route.points, route.courses])[: round(120 / SPACING) : 2]
-    while True:
-        heading, outwards = random.uniform(-math.pi, math.pi, 2)
-        place = complex(*route.place(_APPROACH + random.uniform(-8, 12)))
-        box = np.tile([0, 0, 0, 0, heading, length, _WIDTH], (len(poses), 1, 1))
-        for distance in np.arange(0, length, 0.2).tolist():
-            centre = place + cmath.rect(distance, outwards)
-            box[:, 0, :2] = centre.real, centre.imag
-            if least_gaps(poses, box, 2 * HALF_CAR, 1.8)[0] > max(gap, 0):
-                centre += cmath.rect(min(gap, 0), outwards)
-                stage.add("truck", centre.real, centre.imag, heading, size=(length, _WIDTH))
-                return stage
-
-
 def long_vehicle_sticks_into_a_bend(random: Random) -> Stage:
-    return _parked(random, -random.uniform(0.8, 3))
+    """One of its ends is in the lane, and the rest of it lies across the inside of the bend."""
+    stage, route, length = _bend(random)
+    while True:
+        end = complex(*route.place(_APPROACH + random.uniform(-22, 20), random.uniform(-0.8, 0.8)))
+        inside = complex(*route.place(_APPROACH - 12) + route.place(_APPROACH + 18)) / 2
+        heading = cmath.phase(inside - end) + random.uniform(-0.8, 0.8)
+        centre = end + cmath.rect(length / 2, heading)
+        if centre.real - length / 2 > _CLEAR_START:
+            stage.add("truck", centre.real, centre.imag, heading, size=(length, _WIDTH))
+            return stage
 
 
 def long_vehicle_is_clear_of_a_bend(random: Random) -> Stage:
-    return _parked(random, random.uniform(1, 2))
+    """It is parked at any angle, 1 to 2 m from the ground that the car sweeps."""
+    stage, route, length = _bend(random)
+    poses = np.column_stack([route.points, route.courses])[: round(120 / SPACING) : 2]
+    gap, (heading, outwards) = random.uniform(1, 2), random.uniform(-math.pi, math.pi, 2)
+    centre = complex(*route.place(_APPROACH + random.uniform(-8, 12)))
+    box = np.tile([0, 0, 0, 0, heading, length, _WIDTH], (len(poses), 1, 1))
+    while True:
+        centre += cmath.rect(0.2, outwards)
+        box[:, 0, :2] = centre.real, centre.imag
+        if least_gaps(poses, box, 2 * HALF_CAR, 1.8)[0] > gap:
+            stage.add("truck", centre.real, centre.imag, heading, size=(length, _WIDTH))
+            return stage
 
 
 def long_vehicle_crawls_through_a_bend(random: Random) -> Stage:
