@@ -135,5 +135,7 @@ def test_a_street_scenario_gives_the_same_trace_and_verdicts(stored):
 
 
 def test_a_trace_gives_the_same_shadow_results(stored):
-    new = json.loads(stored("shadow second/trace.csv --safety aeb --json").out)
+    # That release's `aeb` is the class, as the name now has a setting for the street too.
+    new = json.loads(stored("shadow second/trace.csv --safety scenarios:EmergencyBrake --json").out)
+    new["results"]["aeb"] = new["results"]["scenarios:EmergencyBrake"]
     assert is_within(json.loads((SECOND / "shadow.json").read_text()), new)

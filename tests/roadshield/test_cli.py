@@ -71,7 +71,8 @@ def test_demo_writes_a_self_contained_report(cli):
     assert result.status == 0
     assert re.search(r"Episodes with a collision +20/20 \S+ +0/20 \S+ +0/20", result.out)
     assert page.count('<img src="data:image/png') == 3
-    assert all(address.startswith("data:") for address in re.findall(r'(?:src|href)="(.*?)"', page))
+    for address in re.findall(r'(?:src|href)="(.*?)"', page):
+        assert address.startswith("data:") or f'id="{address.removeprefix("#")}"' in page
 
 
 def test_users_names_stay_text(cli):

@@ -40,7 +40,7 @@ def long_vehicle_sticks_into_a_bend(random: Random) -> Stage:
 def long_vehicle_is_clear_of_a_bend(random: Random) -> Stage:
     """It is parked at any angle, 1 to 2 m from the ground that the car sweeps."""
     stage, route, length = _bend(random)
-    poses = np.column_stack([route.points, route.courses])[: round(120 / SPACING) : 2]
+    poses = np.column_stack([route.points, route.courses])[::2]
     gap, (heading, outwards) = random.uniform(1, 2), random.uniform(-math.pi, math.pi, 2)
     centre = complex(*route.place(_APPROACH + random.uniform(-8, 12)))
     box = np.tile([0, 0, 0, 0, heading, length, _WIDTH], (len(poses), 1, 1))

@@ -75,7 +75,7 @@ def test_a_lapse_follows_the_recorded_bend(cli):
 
 
 def test_holds_are_counted_apart_and_hard_braking_is_needless_if_the_driver_needed_none(cli):
-    Path("nervous.py").write_text(
+    Path("jumpy.py").write_text(
         "def decide(seen, pedal):\n    return -1 if 3 < seen.time < 4 else pedal"
     )
     tracks = {
@@ -83,7 +83,7 @@ def test_holds_are_counted_apart_and_hard_braking_is_needless_if_the_driver_need
         "cruises": (9 * TIMES, 50),
         "stops": (stopping(9, 4, 5), 99),
     }
-    result = shadowed(cli, "--safety nervous:decide", **tracks)["results"]["nervous:decide"]
+    result = shadowed(cli, "--safety jumpy:decide", **tracks)["results"]["jumpy:decide"]
     counts = [result["hard"], result["at_speed"]["hard"], result["holds"]]
     assert [each["count"] for each in counts] == [3, 2, 1]
     assert [e["ego"] for e in result["interventions"] if e["needless_hard_braking"]] == [

@@ -182,7 +182,7 @@ STEP = '<timestep time="{0}"><vehicle id="a" x="{1}" y="0" angle="90" speed="10"
         ("a.xml", f"<a>{STEP.format(0, 0)}</a>".replace("angle", "bearing"), "'angle' is missing"),
         ("a.xml.gz", gzip.compress(b"<a>" * 99, mtime=0)[:20].decode("latin-1"), "cannot read it"),
         ("a.csv", "id,label,time,x,y\n1,car,0,0,0\n1,car,1,900,0\n", "would move at 900 m/s"),
-        ("a.csv", "id,time,x,y\n1,0,0,0\n1,1,1,0\n", "there is no car"),
+        ("a.csv", "id,time,x,y\n1,0,0,0\n1,1,1,0\n", "no car drives"),
         ("a.csv", "t,x,y,heading,speed,applied_pedal\n1,0,0,0,0,0\n0,0,0,0,0,0\n", "a later time"),
         (
             "a.csv",
