@@ -13,9 +13,11 @@ from scenarios.formats.cases import Case
 from scenarios.formats.trace import Trace
 from shields.arrays import Floats
 from shields.layer import CarBody, Decision
+from shields.road_users import HEADING, VX, RoadUsers
 
 _SLOWDOWN = 2.0  # m/s that a driver must lose
-_STEADY = 0.2  # m/s below their top speed
+_STEADY = 0.2  # m/s that they may have lost in the last second
+_SECOND = round(1 / TICK)
 _ONWARDS = 10.0  # m
 
 
@@ -24,6 +26,8 @@ class Lapse(Case):
     start: int
     ticks: int
     """Those two are in the drive's ticks. It ends sooner where the recorded way does."""
+    victim: str | None = None
+    """If their track ends, they go on as they last did, so that no crash is just waited out."""
 
     @property
     def body(self) -> CarBody:
@@ -31,20 +35,14 @@ class Lapse(Case):
 
 
 def slowdowns(speeds: Floats) -> Iterator[int]:
-    """The last tick before each. After one, the driver must speed up again before the next."""
-    top, last_steady, lowest = 0.0, 0, None
-    for tick, speed in enumerate(speeds.tolist()):
-        if lowest is not None:
-            lowest = min(lowest, speed)
-            if speed < lowest + _SLOWDOWN / 2:
-                continue
-            top, lowest = speed, None
-        top = max(top, speed)
-        if speed >= top - _STEADY:
-            last_steady = tick
-        elif speed <= top - _SLOWDOWN:
-            lowest = speed
-            yield last_steady
+    """The last tick of steady driving before each."""
+    history, steady = speeds.tolist(), None
+    for tick, speed in enumerate(history):
+        if speed >= max(history[max(tick - _SECOND, 0) : tick + 1]) - _STEADY:
+            steady = tick
+        elif steady is not None and speed <= history[steady] - _SLOWDOWN:
+            yield steady
+            steady = None
 
 
 class LapseCourse:
@@ -58,6 +56,8 @@ class LapseCourse:
         self._driver = SpeedKeeper(vehicle_of(simulator, lapse.name), self._speed)
         held = self._origin + self._speed * TICK * np.arange(self.ticks + 1)
         self._others = drive.around(lapse.start, self._way.place(held), self._speed)
+        if lapse.victim:
+            self._others = list(_carried_on(self._others, lapse.victim))
         self.first = self._placed(simulator.reset(Scene(0, 0, 0, self._speed, (), self.ticks)))
 
     def guide(self, state: Snapshot) -> Guidance:
@@ -79,6 +79,17 @@ class LapseCourse:
         place, heading = complex(self._way.place(self._progress)), self._way.heading(self._progress)
         placed = car._replace(x=place.real, y=place.imag, heading=heading)
         return placed.with_road_users(self._others[self._tick])
+
+
+def _carried_on(ticks: list[RoadUsers], name: str) -> Iterator[RoadUsers]:
+    last = None
+    for users in ticks:
+        if name in users.names:
+            last = users.select(np.array([users.names.index(name)]))
+        elif last:
+            last.states[:, :VX] += TICK * last.states[:, VX:HEADING]
+            users = users + last
+        yield users
 
 
 def _way_on(drive: RecordedDrive) -> Way:

@@ -18,6 +18,8 @@ from shields.road_users import (
     UNCERTAINTY,
     VX,
     RoadUsers,
+    X,
+    Y,
 )
 
 CRAWL = 2.0
@@ -65,13 +67,14 @@ class RecordedDrive:
         states = log.tracks[ego].states[ticks]
         self.body = CarBody(*states[0, LENGTH:UNCERTAINTY].tolist())
         self.pedals = log.pedals[ego][ticks] if ego in log.pedals else None
-        self.places: Any = states[:, :VX] @ (1, 1j)
+        self.places: Vectors = states[:, X] + 1j * states[:, Y]
         velocities = states[:, VX:HEADING] @ (1, 1j)
         self.speeds: Floats = np.abs(velocities)
         self.accelerations: Floats = np.gradient(self.speeds, TICK)
-        # A vehicle that reverses is shown as one that faces the other way.
+        # A vehicle that reverses is shown as one that faces the other way, until it sets off again.
         forwards = (velocities * np.exp(-1j * states[:, HEADING])).real
-        self.headings: Floats = states[:, HEADING] + np.pi * (forwards < -MOVING_SPEED)
+        last_moved = np.maximum.accumulate(np.arange(len(states)) * (abs(forwards) > MOVING_SPEED))
+        self.headings: Floats = states[:, HEADING] + np.pi * (forwards[last_moved] < -MOVING_SPEED)
         self.way = Way(self.places, self.headings, self.speeds)
         self._others = sorted(
             ((name, track) for name, track in log.tracks.items() if name != ego),

@@ -47,8 +47,10 @@ class Intervention(NamedTuple):
     """It went on safely, and the driver braked more gently."""
     deceleration_at_speed: float | None
     """The most that the layer asked for above a crawl. None for a hold."""
-    needless_hard_braking: bool
-    """Hard braking above a crawl, where the driver never braked hard and touched nobody."""
+    hard_brakings: int
+    """How many it has above a crawl. Gentle braking between two does not make them one."""
+    needless_hard_brakings: int
+    """Those in which the driver never braked hard, and touched nobody."""
 
     def describe(self, layer: str) -> str:
         outcome = {True: "went on safely", False: "came too close", None: "ends there"}
@@ -87,12 +89,18 @@ def interventions(
     """Each stretch in which the layer overrules a moving car, with the trace around it."""
     is_going = (drive.speeds > MOVING_SPEED) | (drive.accelerations > MOVING_SPEED)
     ticks = np.flatnonzero(is_going & [each.intervened for each in decisions])
-    for spell in np.split(ticks, np.flatnonzero(np.diff(ticks) > _PAUSE) + 1) if len(ticks) else ():
+    for spell in _spells(ticks.tolist()):
         asked = {
             tick: -pedal_map.acceleration(decisions[tick].pedal, drive.speeds[tick])
-            for tick in spell.tolist()
+            for tick in spell
         }
         yield _judged(drive, asked, decisions)
+
+
+def _spells(ticks: list[int]) -> list[list[int]]:
+    """Ticks that are at most a second apart belong together."""
+    parts = np.split(np.array(ticks, int), np.flatnonzero(np.diff(ticks) > _PAUSE) + 1)
+    return [part.tolist() for part in parts if len(part)]
 
 
 def _judged(
@@ -108,8 +116,17 @@ def _judged(
     is_cut_short = last + _PAUSE > len(decisions) and drive.speeds[-1] > MOVING_SPEED
     is_safe = None if is_cut_short and gap >= CLEAR else gap >= CLEAR
     at_speed = {tick: max(each, 0.0) for tick, each in asked.items() if drive.speeds[tick] > CRAWL}
-    # In the recording's last second, it is unknown what the driver was about to do.
-    is_hard = any(at_speed[tick] > HARD_BRAKING for tick in at_speed if tick + _PAUSE <= stop)
+    hard = _spells([tick for tick, each in at_speed.items() if each > HARD_BRAKING])
+
+    def is_needless(spell: list[int]) -> bool:
+        begins, ends = spell[0], min(spell[-1] + _OUTCOME, stop)
+        return bool(
+            begins + _PAUSE <= stop  # later, it is unknown what the driver was about to do
+            and -drive.accelerations[begins:ends].min() <= HARD_BRAKING
+            and least_gap(trace, slice(begins - start, ends - start), decisions[begins].pedestrian)
+            > 0
+        )
+
     rounded = partial(round, ndigits=2)
     found = Intervention(
         str(drive.log.path),
@@ -127,7 +144,8 @@ def _judged(
         is_safe,
         bool(is_safe) and braking < deceleration,
         rounded(max(at_speed.values())) if at_speed else None,
-        is_hard and braking <= HARD_BRAKING and gap > 0,
+        len(hard),
+        sum(map(is_needless, hard)),
     )
     return found, trace
 

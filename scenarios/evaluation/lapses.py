@@ -49,15 +49,16 @@ def dangers(
 ) -> Iterator[dict[str, tuple[Crash, Trace]]]:
     """For each lapse that ends in a crash with no layer: the layers that do not prevent it."""
 
-    def run(name: str, start: int, ticks: int) -> Trace:
-        lapse = Lapse(name=drive.ego, drive=drive, start=start, ticks=ticks)
+    def run(name: str, start: int, ticks: int, victim: str | None = None) -> Trace:
+        lapse = Lapse(name=drive.ego, drive=drive, start=start, ticks=ticks, victim=victim)
         return run_episode(lapse, simulator, make_layer(name, drive.body))
 
     for start in slowdowns(drive.speeds):
         hit = _first_run_into(run(NO_LAYER, start, _TO_CRASH))
         if not hit or _touch_in_the_recording(drive, start, hit):
             continue
-        traces = {name: run(name, start, round(hit.time / TICK) + _AFTERWARDS) for name in names}
+        ticks = round(hit.time / TICK) + _AFTERWARDS
+        traces = {name: run(name, start, ticks, hit.name) for name in names}
         hits = {name: _first_run_into(trace) for name, trace in traces.items()}
         about = str(drive.log.path), drive.ego, round((drive.first + start) * TICK, 2)
         speed, safe = round(drive.speeds.item(start), 2), [name for name in hits if not hits[name]]

@@ -1,5 +1,6 @@
 """What shadow mode has found, and its summary."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -60,15 +61,18 @@ class ShadowResult:
     def _summarise(self, layer: str) -> dict[str, Any]:
         found = self.interventions[layer]
         speeds = [each.deceleration_at_speed for each in found]
-        at_speed = [severity_of(asked) for asked in speeds if asked is not None]
+        at_speed = Counter(severity_of(asked) for asked in speeds if asked is not None)
+        at_speed["hard"] = sum(each.hard_brakings for each in found)
         summary: dict[str, Any] = {
             **{
                 name: self._outcomes([e for e in found if e.severity == name])
                 for name in SEVERITIES
             },
-            "at_speed": {name: self._rate(at_speed.count(name)) for name in SEVERITIES},
+            "at_speed": {name: self._rate(at_speed[name]) for name in SEVERITIES},
             "holds": self._rate(speeds.count(None)),
-            "needless_hard_brakings": self._rate(sum(each.needless_hard_braking for each in found)),
+            "needless_hard_brakings": self._rate(
+                sum(each.needless_hard_brakings for each in found)
+            ),
             "interventions": [each._asdict() for each in found],
         }
         if self.crashes:
@@ -94,7 +98,7 @@ class ShadowResult:
 def _badness(entry: tuple[str, Intervention, Trace]) -> tuple[float, ...]:
     each = entry[1]
     severity = list(SEVERITIES).index(severity_of(each.deceleration_at_speed or 0.0))
-    return -severity, -each.needless_hard_braking, -each.deceleration * each.duration
+    return -severity, -bool(each.needless_hard_brakings), -each.deceleration * each.duration
 
 
 def _hardest(crashes: list[tuple[str, Crash, Trace]]) -> list[tuple[str, Crash, Trace]]:

@@ -30,8 +30,12 @@ def shadowed(cli, options, **tracks):
 
 
 def test_each_slowdown_is_found_once():
-    speeds = np.interp(np.arange(100), [0, 10, 30, 40, 60, 70, 80, 90], [8, 8, 0, 0, 6, 5, 6, 1])
-    assert list(slowdowns(speeds)) == [10, 80]
+    speeds = np.interp(
+        np.arange(1000) / 10, [0, 10, 30, 40, 60, 70, 80, 90], [8, 8, 0, 0, 6, 5, 6, 1]
+    )
+    assert list(slowdowns(speeds)) == pytest.approx([100, 800], abs=5)
+    eased = np.interp(np.arange(600), [0, 40, 400, 500], [12.4, 12, 12, 0])
+    assert list(slowdowns(eased)) == [401]
     assert list(slowdowns(np.full(50, 1.9) * (np.arange(50) < 20))) == []
 
 
@@ -86,7 +90,7 @@ def test_holds_are_counted_apart_and_hard_braking_is_needless_if_the_driver_need
     result = shadowed(cli, "--safety jumpy:decide", **tracks)["results"]["jumpy:decide"]
     counts = [result["hard"], result["at_speed"]["hard"], result["holds"]]
     assert [each["count"] for each in counts] == [3, 2, 1]
-    assert [e["ego"] for e in result["interventions"] if e["needless_hard_braking"]] == [
+    assert [e["ego"] for e in result["interventions"] if e["needless_hard_brakings"]] == [
         "car cruises"
     ]
     assert result["needless_hard_brakings"]["per_km"] == pytest.approx(
@@ -109,3 +113,28 @@ def test_batches_and_workers_change_nothing(cli, monkeypatch):
     parts = shadowed(cli, f"{options} --workers 2", **queue)
     assert parts.pop("kilometres") == pytest.approx(whole.pop("kilometres"))
     assert json.dumps(parts) == json.dumps(whole)
+
+
+def test_gentle_braking_does_not_hide_hard_braking(cli):
+    Path("drags.py").write_text(
+        "def decide(seen, pedal):\n    return -1 if int(seen.time) in (8, 11) else pedal - 0.02"
+    )
+    braking = (TIMES - 1).clip(0, 1)
+    slows_early = 14 * TIMES - 2 * braking**2 - 4 * (TIMES - 2).clip(0)
+    result = shadowed(cli, "--safety drags:decide", a=(slows_early, 0))["results"]["drags:decide"]
+    assert (len(result["interventions"]), result["needless_hard_brakings"]["count"]) == (1, 2)
+
+
+@pytest.mark.parametrize("heading", [0, np.pi], ids=["forwards", "in reverse"])
+def test_a_crash_that_is_put_off_until_the_victims_track_ends_is_not_prevented(cli, heading):
+    Path("weak.py").write_text(
+        "def decide(seen, pedal):\n    return -0.05 if seen.speed > 2 else 0.1"
+    )
+    rows = [
+        f"a,car,{t:.1f},{x:.4f},0,{heading}" for t, x in zip(TIMES, stopping(4, 2), strict=True)
+    ]
+    rows += [f"b,car,{t:.1f},18.5,0,0" for t in TIMES[TIMES < 3.7]]
+    Path("log.csv").write_text("\n".join(["id,label,time,x,y,heading", *rows]))
+    results = json.loads(cli("shadow log.csv --lapses --safety weak:decide --json").out)["results"]
+    (crash,) = results["weak:decide"]["lapses"]["crashes"]
+    assert crash["impact_speed"] < 3.5
