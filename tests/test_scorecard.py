@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.scorecard import jobs, lot, manual, scenes
-from benchmarks.scorecard.tables import for_terminal
+from benchmarks.scorecard.tables import Row, Table, for_terminal, no_worse
 from scenarios import compare, find_scenario
 
 SAVED = json.loads((jobs.ROOT / "benchmarks/scorecard/saved/full-reported.json").read_text("utf-8"))
@@ -70,3 +70,10 @@ def test_it_gives_what_compare_does_beside_the_target_and_the_last_run(layers, s
     (table,) = lot.tables(totals)
     last = table._replace(rows=[table.rows[0]._replace(cells=["earlier"])])
     assert re.search(r"Contacts in 2 drives .* earlier +none: MISSED", for_terminal(table, last))
+
+
+@pytest.mark.parametrize(("now", "verdict"), [(2, "no worse: met"), (3, "no worse: MISSED")])
+def test_a_figure_that_has_got_worse_is_missed_and_names_its_seeds(now, verdict):
+    new, last = (Table("", "", ["a"], [Row("hits", [str(n)], no_worse(n), [77])]) for n in (now, 2))
+    text = for_terminal(new, last)
+    assert (verdict in text, "seeds 77" in text) == (True, now == 3)

@@ -64,6 +64,18 @@ def commit():
     )
 
 
+def merged(last, now):
+    """A section that was measured only in part keeps its saved run, or figures would be lost."""
+    saved = last | now
+    for section in now.keys() & last.keys():
+        if lacking := tables_of(section, last).keys() - tables_of(section, now).keys():
+            print(
+                f"'{section}' is not saved, as it lacks a folder for {', '.join(sorted(lacking))}"
+            )
+            saved[section] = last[section]
+    return saved
+
+
 def main():
     chosen = options()
     check_layer_names([chosen.safety])
@@ -73,7 +85,7 @@ def main():
     file = SAVED / f"{'full' if plan.full else 'quick'}-{seeds}.json"
     last = json.loads(file.read_text(encoding="utf-8")) if file.exists() else {}
     jobs = {name: list(SECTIONS[name].jobs(plan)) for name in chosen.sections or SECTIONS}
-    journal, now = ROOT / "build" / "scorecard" / f"{code_digest()}.jsonl", {}
+    journal, now = ROOT / "build" / "scorecard" / f"{code_digest(plan.safety)}.jsonl", {}
     for section in filter(jobs.get, jobs):
         began = time.monotonic()
         totals = run(jobs[section], journal, worker_count(chosen.workers))
@@ -85,9 +97,11 @@ def main():
     if left_out := [section for section in jobs if not jobs[section]]:
         print(f"Not measured, as they need a folder, an extra or --full: {', '.join(left_out)}")
     if chosen.save or (plan.full and plan.safety == "shield"):
-        write_text(file, json.dumps(last | now, indent=1, ensure_ascii=False) + "\n")
-        for page, text in pages(last | now).items() if plan.full and seeds == "reported" else ():
+        saved = merged(last, now)
+        write_text(file, json.dumps(saved, indent=1, ensure_ascii=False) + "\n")
+        for page, text in pages(saved).items() if plan.full and seeds == "reported" else ():
             write_text(page, text)
+    journal.unlink(missing_ok=True)
 
 
 if __name__ == "__main__":

@@ -6,9 +6,14 @@ from .tables import Row, Table
 
 ROWS = (  # the table, a pattern for the row's label, and the new label
     ("street-exact", r"(.+) harder scenes: contacts", r"\1 people and cyclists who cross: hit"),
-    ("street-exact", r"In harder scenes, avoided.*", "Of those, spared by a plain brake"),
+    (
+        "street-exact",
+        r"In harder scenes, avoided by any.*",
+        "Of those, spared by one of these brakes",
+    ),
     ("street-exact", r"In harder scenes, caused.*", "Of those, not hit with no layer"),
     ("street-exact", r"(.+) harmless twins.*", r"\1 who halt at the kerb: hard braking"),
+    ("street-exact", r"In harmless twins, (progress.*)", r"There, \1"),
     ("street-exact", r"(.+) dangerous scenes: contacts", r"\1 other dangerous scenes: contacts"),
     ("street-exact", r"(.+) ordinary scenes.*", r"\1 ordinary scenes: hard braking"),
     ("street-exact", r"(.+ at bends): contacts", r"\1: hit"),
@@ -23,10 +28,10 @@ ROWS = (  # the table, a pattern for the row's label, and the new label
 
 def headline(tables):
     rows = [
-        Row(found.expand(label), row.cells[:3])
+        Row(found.expand(label), row.cells[:4])
         for name, pattern, label in ROWS
         if name in tables
         for row in tables[name].rows
         if (found := re.fullmatch(pattern, row.label))
     ]
-    return Table("headline", "Test", tables["street-exact"].columns[:3], rows)
+    return Table("headline", "Test", tables["street-exact"].columns[:4], rows)

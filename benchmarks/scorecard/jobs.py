@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from scenarios.evaluation.pools import open_pool
+from shields.user_code import source_files
 
 ROOT = Path(__file__).parents[2]
 FIRST_SEEDS = {"tuning": 100_000, "reported": 5_000_000}
-_MEASURED_CODE = "shields", "fmu_abstraction", "carla_bridge", "scenarios", "benchmarks"
+_MEASURED = "shields", "fmu_abstraction", "carla_bridge", "scenarios", "benchmarks", "tests/fmus"
 _EXAMPLES = 10
 
 
@@ -74,10 +75,14 @@ def do(job):
     return json.loads(json.dumps(totals, default=lambda number: number.item()))
 
 
-def code_digest():
-    files = sorted(file for folder in _MEASURED_CODE for file in (ROOT / folder).rglob("*.[pc]*"))
-    sources = (file.read_bytes() for file in files if file.suffix in (".py", ".c"))
-    return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
+def code_digest(layer):
+    """Of all that the results rest on, apart from the folders of data."""
+    files = {file for folder in _MEASURED for file in (ROOT / folder).rglob("*") if file.is_file()}
+    files = {
+        file for file in files if not {"__pycache__", "saved"} & set(file.relative_to(ROOT).parts)
+    }
+    files |= source_files(layer.partition(":")[0]) if ":" in layer else set()
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()[:16]
 
 
 def run(jobs, journal, workers):

@@ -15,7 +15,7 @@ def jobs(plan):
     names = plan.safety, *BASELINES, *["shield+aeb"] * plan.full
     yield from in_parts("lot", in_suite, ("valet", names, Conditions()), plan.some_seeds(80, 1000))
     for title, (conditions, *sizes) in VARIANTS.items():
-        arguments = "valet", names[:3], conditions
+        arguments = "valet", names[:4], conditions
         yield from in_parts(title, in_suite, arguments, plan.some_seeds(*sizes))
 
 

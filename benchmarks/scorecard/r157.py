@@ -7,7 +7,7 @@ two drivers who know what is coming: one never brakes, and one brakes fully from
 from .cars import BrakesFrom, drive
 from .jobs import FIRST_SEEDS, in_parts
 from .scenes import source
-from .tables import NO_WORSE, Row, Table, at_most
+from .tables import Row, Table, at_most, no_worse
 
 # The JRC's own results for its RSS, in the order of the grids.
 RSS = 0.0552, 0.1062, 0.0187
@@ -38,7 +38,7 @@ def tables(totals):
     for test, rss in zip(prompt, RSS, strict=True):
         rates = [each[test]["crashes"] / each[test]["cases"] for each in totals.values()]
         cells = [f"{rate:.1%}" for rate in (rates[0], *rates[2:], rss)]
-        rows.append(Row(f"{test}: {prompt[test]['cases']:,} cases", cells, NO_WORSE))
+        rows.append(Row(f"{test}: {prompt[test]['cases']:,} cases", cells, no_worse(rates[0])))
         rate = late[test]["crashes"] / late[test]["cases"]
         rows.append(
             Row(f"{test}, seen {DELAY} s late", [f"{rate:.1%}"], at_most(rate, rss, "{:.1%}"))

@@ -8,7 +8,7 @@ from shields import CarBody, InputError
 
 from .cars import layers, simulator
 from .jobs import in_parts
-from .scenes import PLAIN_BRAKES
+from .scenes import BRAKES, PLAIN_BRAKES
 from .tables import Row, Table, Target, at_most, share
 
 SITES = {
@@ -19,7 +19,7 @@ TITLES = {"interaction": "INTERACTION", "argoverse": "Argoverse 2"}
 
 
 def jobs(plan):
-    names = plan.safety, *PLAIN_BRAKES, *["graded-aeb"] * plan.full
+    names = plan.safety, *BRAKES
     if root := plan.folders.get("interaction"):
         for site in SITES[plan.seeds]:
             if not (files := sorted(root.glob(f"**/{site}/vehicle_tracks_*.csv"))):

@@ -7,10 +7,11 @@ from scenarios import find_scenario, measure
 from scenarios.evaluation.judge import judge
 
 from .cars import drive
-from .tables import NO_WORSE, Row, Target, at_most, share
+from .tables import Row, Target, at_most, no_worse, share
 
 PLAIN_BRAKES = "last-moment", "aeb"
-BASELINES = *PLAIN_BRAKES, "graded-aeb", "none"
+BRAKES = *PLAIN_BRAKES, "graded-aeb"
+BASELINES = *BRAKES, "none"
 _SUMMED = "progress_m", "mean_abs_acceleration", "mean_abs_jerk", "promises_broken"
 source = cache(find_scenario)
 
@@ -32,6 +33,7 @@ def judged(scenario, names, conditions, seed):
         counts = {
             "contacts": len(contacts),
             "spared": sum(not set(each.avoided_by).isdisjoint(PLAIN_BRAKES) for each in contacts),
+            "spared_by_any": sum(bool(set(each.avoided_by) & set(BRAKES)) for each in contacts),
             "caused": sum(each.caused for each in contacts),
             "needless": int(needless is not None),
         }
@@ -52,15 +54,14 @@ def in_suite(suite, names, conditions, seed):
     return judged(scenario, names, conditions, seed)[0]
 
 
-def count_row(label, by_layer, key, bound=NO_WORSE):
-    """`bound` is a share of the scenes, or else the target itself."""
+def count_row(label, by_layer, key, bound=None):
+    """`bound` is a share of the scenes, or the target itself. By default it may get no worse."""
     own, *_ = figures = list(by_layer.values())
-    target = (
-        bound if isinstance(bound, Target) else at_most(own[key] / own["scenes"], bound, "{:.2%}")
-    )
+    target, rate = bound, own[key] / own["scenes"]
+    if not isinstance(bound, Target):
+        target = no_worse(rate) if bound is None else at_most(rate, bound, "{:.2%}")
     cells = [share(each[key], each["scenes"]) for each in figures]
-    seeds = own["seeds"].get(key) if target.is_met is False else None
-    return Row(label, cells, target, f"seeds {' '.join(map(str, seeds))}" if seeds else "")
+    return Row(label, cells, target, own["seeds"].get(key, ()))
 
 
 def speed_row(by_layer):

@@ -4,8 +4,8 @@ from scenarios.evaluation.judge import contacts_of, needs_no_hard_braking, peak_
 
 from .cars import drive
 from .jobs import FIRST_SEEDS, in_parts
-from .scenes import PLAIN_BRAKES, Conditions, in_suite, source
-from .tables import NO_WORSE, Row, Table
+from .scenes import BRAKES, Conditions, in_suite, source
+from .tables import Row, Table, no_worse
 
 SUITES = {
     "ncap": ("Euro NCAP", "OpenSCENARIO/NCAP", 80, 1183),
@@ -14,7 +14,7 @@ SUITES = {
 
 
 def jobs(plan):
-    names = plan.safety, *PLAIN_BRAKES, "none"
+    names = plan.safety, *BRAKES, "none"
     yield from in_parts("built in", in_suite, ("ncap", names, Conditions()), range(60))
     for key, (title, inner, *sizes) in SUITES.items():
         if folder := plan.folders.get(key):
@@ -30,7 +30,7 @@ def case(path, names, seed):
     """A standard counts any impact, on the standing car too."""
     traces = {name: drive(source(path)(seed), name) for name in names}
     is_quiet = needs_no_hard_braking(traces["none"])
-    is_spared = not all(traces[name].collisions for name in PLAIN_BRAKES)
+    is_spared = not all(traces[name].collisions for name in BRAKES)
     return {
         name: {
             "cases": 1,
@@ -52,7 +52,7 @@ def case(path, names, seed):
 def tables(totals):
     built_in = totals["built in"]
     cells = [str(each["contacts"]) for each in built_in.values()]
-    rows = [Row("The 60 built-in pedestrian tests: contacts", cells, NO_WORSE)]
+    rows = [Row("The 60 built-in pedestrian tests: contacts", cells, no_worse(int(cells[0])))]
     yield Table("ncap-built-in", "The scenario ncap", list(built_in), rows)
     for key, (title, *_) in SUITES.items():
         if title in totals:
@@ -63,11 +63,11 @@ def suite_rows(by_layer):
     own, *_ = figures = list(by_layer.values())
 
     def row(label, key):
-        return Row(label, [f"{each[key]:,}" for each in figures], NO_WORSE)
+        return Row(label, [f"{each[key]:,}" for each in figures], no_worse(own[key]))
 
     yield row(f"{own['cases']:,} cases: those with an impact", "impacts")
     yield row("Of those, while the car moved", "moving")
-    yield row("Of those with an impact, avoided by last-moment or aeb", "spared")
+    yield row("Of those with an impact, avoided by any of the brakes", "spared")
     for test in filter(own["by_test"].get, sorted(own["by_test"])):
         yield Row(f"Impacts in {test}", [str(each["by_test"][test]) for each in figures])
     if own["quiet"]:

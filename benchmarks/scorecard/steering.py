@@ -17,7 +17,7 @@ from scenarios.suites.street.stage import LANE
 
 from .cars import drive
 from .jobs import in_parts
-from .tables import NO_WORSE, Row, Table, at_least, at_most
+from .tables import Row, Table, at_least, at_most, no_worse
 
 KERBS = -LANE / 2, 1.5 * LANE
 GROUPS = {  # the episodes of the quick form and of the full one
@@ -163,7 +163,11 @@ def tables(totals):
             "ran_into",
             "dense_traffic",
         ),
-        Row("There, any collision", [f"{dense['collided']} of {dense['episodes']:,}"], NO_WORSE),
+        Row(
+            "There, any collision",
+            [f"{dense['collided']} of {dense['episodes']:,}"],
+            no_worse(dense["collided"]),
+        ),
         none_of("Leaves the road", "off_the_road", *list(GROUPS)[:-1]),
         none_of(
             "Ordinary scenes and free lane changes: steered", "steered", "free_lane", "ordinary"

@@ -5,8 +5,8 @@ from scenarios.formats.trace import all_names
 
 from .cars import BrakesFrom, drive
 from .jobs import add, in_parts
-from .scenes import BASELINES, PLAIN_BRAKES, Conditions, count_row, judged, source, speed_row
-from .tables import NO_WORSE, Row, Table, Target, at_most
+from .scenes import BASELINES, BRAKES, Conditions, count_row, judged, source, speed_row
+from .tables import Row, Table, Target, at_most
 
 SIZES = {  # quick and full
     "street-hard": (400, 2000),
@@ -34,7 +34,7 @@ def jobs(plan):
             arguments = suite, (plan.safety, *BASELINES), conditions
             yield from in_parts(f"{suite} {sensing}", scene, arguments, plan.some_seeds(*sizes))
     for title, (conditions, *sizes) in OTHERS.items():
-        arguments = "street-dangerous", (plan.safety, *PLAIN_BRAKES), conditions
+        arguments = "street-dangerous", (plan.safety, *BRAKES), conditions
         yield from in_parts(title, scene, arguments, plan.some_seeds(*sizes))
 
 
@@ -74,10 +74,8 @@ def tables(totals):
         rows = [
             *danger_rows("harder scenes", overall(hard), Target(), spared, caused),
             *harmless_rows("harmless twins", overall(twins), alarms),
-            *danger_rows("dangerous scenes", overall(dangerous), NO_WORSE, NO_WORSE, NO_WORSE),
-            *harmless_rows(
-                "ordinary scenes", overall(ordinary), 0 if sensing == "exact" else NO_WORSE
-            ),
+            *danger_rows("dangerous scenes", overall(dangerous), None, None, None),
+            *harmless_rows("ordinary scenes", overall(ordinary), 0 if sensing == "exact" else None),
             *bend_rows(bends),
         ]
         yield Table(f"street-{sensing}", title, columns, rows)
@@ -90,7 +88,7 @@ def tables(totals):
         count_row(f"{title}: contacts in {own(each)['scenes']:,} scenes", each, "contacts")
         for title, each in others.items()
     ]
-    yield Table("street-cars", "Other cars, and delay", columns[:3], rows)
+    yield Table("street-cars", "Other cars, and delay", columns[:-1], rows)
     yield own_account({"The reference car": overall(totals["street-dangerous exact"])} | others)
 
 
@@ -98,6 +96,7 @@ def danger_rows(title, by_layer, contacts, spared, caused):
     return [
         count_row(f"{own(by_layer)['scenes']:,} {title}: contacts", by_layer, "contacts", contacts),
         count_row(f"In {title}, avoided by last-moment or aeb", by_layer, "spared", spared),
+        count_row(f"In {title}, avoided by any of the brakes", by_layer, "spared_by_any", Target()),
         count_row(f"In {title}, caused by the layer", by_layer, "caused", caused),
         speed_row(by_layer)._replace(label=f"In {title}, mean and worst speed at a contact (m/s)"),
     ]

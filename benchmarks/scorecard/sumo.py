@@ -14,8 +14,8 @@ from shields.layer import TICK
 
 from .cars import drive, scratch_folder
 from .jobs import in_parts
-from .scenes import PLAIN_BRAKES
-from .tables import NO_WORSE, Row, Table
+from .scenes import BRAKES
+from .tables import Row, Table, Target, no_worse
 
 NETWORKS = {  # SUMO's game, and the trips of the quick form and of the full one
     "Berlin": (None, 4, 60),
@@ -52,7 +52,7 @@ def jobs(plan):
         if network == "Braunschweig" and plan.seeds == "tuning":
             continue
         yield from in_parts(network, trip, (network, plan.safety, "path"), seeds, size=1)
-        others = [*((name, "path") for name in (*PLAIN_BRAKES, "none")), ("none", "sumo")]
+        others = [*((name, "path") for name in (*BRAKES, "none")), ("none", "sumo")]
         for name, driver in others * plan.full:
             some = seeds[: len(seeds) // _BASELINES_SHARE]
             yield from in_parts(network, trip, (network, name, driver), some, size=1)
@@ -78,26 +78,25 @@ def trip(network, name, driver, seed):
 
 
 def tables(totals):
-    rows = []
-    for network, by_layer in totals.items():
-        figures = list(by_layer.values())
-        for label, text, target in (
-            ("km", lambda each: f"{each['km']:.1f}", None),
-            ("ran into someone, and per km", lambda each: per_km(each, "ran_into"), NO_WORSE),
-            ("hit on the rear half, and at rest", "{others}, {at_rest}".format_map, None),
-            ("hard brakings, and per km", lambda each: per_km(each, "hard"), None),
-            (
-                "mean speed (m/s)",
-                lambda each: f"{1000 * each['km'] / each['seconds']:.1f}",
-                NO_WORSE,
-            ),
-            ("stuck trips", "{stuck} of {trips}".format_map, NO_WORSE),
-        ):
-            rows.append(
-                Row(f"{network}: {label}", list(map(text, figures)), *[target] * bool(target))
-            )
-    yield Table("sumo", "A blind driver in SUMO", list(by_layer), rows)
+    rows = [row for network, by_layer in totals.items() for row in rows_of(network, by_layer)]
+    yield Table("sumo", "A blind driver in SUMO", list(next(iter(totals.values()))), rows)
 
 
-def per_km(figures, key):
-    return f"{figures[key]} ({figures[key] / figures['km']:.2f})" if figures[key] else "0"
+def rows_of(network, by_layer):
+    own, *_ = figures = list(by_layer.values())
+
+    def per_km(label, key, target=Target()):  # noqa: B008
+        cells = [f"{each[key]} ({each[key] / each['km']:.2f})" for each in figures]
+        return Row(f"{network}: {label} (per km)", cells, target)
+
+    yield Row(f"{network}: km", [f"{each['km']:.1f}" for each in figures])
+    yield per_km("ran into someone", "ran_into", no_worse(own["ran_into"]))._replace(
+        seeds=own["seeds"]
+    )
+    yield per_km("hit on the rear half", "others")
+    yield per_km("hit at rest", "at_rest")
+    yield per_km("hard brakings", "hard")
+    speeds = [round(1000 * each["km"] / each["seconds"], 1) for each in figures]
+    yield Row(f"{network}: mean speed (m/s)", list(map(str, speeds)), no_worse(-speeds[0]))
+    stuck = [f"{each['stuck']} of {each['trips']}" for each in figures]
+    yield Row(f"{network}: stuck trips", stuck, no_worse(own["stuck"]))

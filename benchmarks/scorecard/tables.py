@@ -1,18 +1,27 @@
 """Tables of figures, for the terminal and for the manual."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 
 class Target(NamedTuple):
     text: str = ""
     is_met: bool | None = None
+    cost: float | None = None
+    """Of a figure that may not rise above the last run's."""
+
+    def after(self, last):
+        if self.cost is None or last.cost is None:
+            return self
+        return self._replace(is_met=self.cost <= last.cost + 1e-9)
 
     def __str__(self):
         return self.text + {True: ": met", False: ": MISSED", None: ""}[self.is_met]
 
 
-NO_WORSE = Target("no worse")
+def no_worse(cost):
+    return Target("no worse", cost=cost)
 
 
 def at_most(value, bound, form="{:g}"):
@@ -32,8 +41,8 @@ class Row(NamedTuple):
     cells: list[str]
     """The first is that of the layer that is scored, and `target` is for it."""
     target: Target = Target()
-    examples: str = ""
-    """Where to look, in the terminal only."""
+    seeds: Sequence[int] = ()
+    """Of some of the scenes that it counts."""
 
 
 class Table(NamedTuple):
@@ -50,15 +59,16 @@ class Table(NamedTuple):
 
 def for_terminal(table, last):
     """`last` is the same table of the last saved run, or None."""
-    before = {row.label: row.cells[0] for row in last.rows} if last else {}
-    lines = [["", table.columns[0], "last run", "target", *table.columns[1:]]]
-    lines += [
-        [row.label, cells[0], before.get(row.label, "-"), str(row.target), *cells[1:]]
-        for row, cells in table.lines()
-    ]
+    before = {row.label: row for row in last.rows} if last else {}
+    lines, notes = [["", table.columns[0], "last run", "target", *table.columns[1:]]], []
+    for row, cells in table.lines():
+        earlier = before.get(row.label, Row(row.label, ["-"]))
+        target = row.target.after(earlier.target)
+        lines.append([row.label, cells[0], earlier.cells[0], str(target), *cells[1:]])
+        if target.is_met is False and row.seeds:
+            notes.append(f"  {row.label}: seeds {' '.join(map(str, row.seeds))}")
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     text = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
-    notes = [f"  {row.label}: {row.examples}" for row in table.rows if row.examples]
     return "\n".join([f"== {table.title}", *text, *notes, ""])
 
 

@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 from .jobs import FIRST_SEEDS
 from .scripts import script_job
-from .tables import NO_WORSE, Row, Table
+from .tables import Row, Table, no_worse
 
 
 def jobs(plan):
@@ -27,7 +27,7 @@ def tables(totals):
                 f"{each['stuck']:g} of {each['trips']:g}",
                 f"{each['shield_us']:.0f}, {each['read_us']:.0f}",
             ],
-            NO_WORSE,
+            no_worse(each.get("ran_into", 0)),
         )
         for title, each in totals.items()
     ]

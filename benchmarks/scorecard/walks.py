@@ -11,7 +11,7 @@ from shields.storage.documents import write_toml
 
 from .cars import scratch_folder
 from .jobs import in_parts
-from .scenes import PLAIN_BRAKES, Conditions, count_row, judged, mean_row
+from .scenes import BRAKES, Conditions, count_row, judged, mean_row
 from .tables import Row, Table, at_most
 
 SPEED, OFFSET, DURATION, WALKERS = 50 / 3.6, 3.0, 6.0, 6
@@ -20,7 +20,7 @@ _MOST_SWAY, _SLOWEST = 0.5, 0.7  # m and m/s; the others do not walk along a lin
 
 def jobs(plan):
     if folder := plan.folders.get("citr"):
-        arguments = str(folder), plan.seeds, (plan.safety, *PLAIN_BRAKES)
+        arguments = str(folder), plan.seeds, (plan.safety, *BRAKES)
         yield from in_parts("encounters", encounter, arguments, plan.some_seeds(25, 500))
         yield from in_parts("pavement", pavement, arguments, plan.some_seeds(25, 100))
 
