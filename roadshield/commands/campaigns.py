@@ -281,7 +281,7 @@ def _print_comparison(summary: dict[str, Any]) -> None:
 
 
 def _print_replays(layer: str, result: dict[str, Any]) -> None:
-    from scenarios.evaluation.table import COUNTS, finding_in_words
+    from scenarios.evaluation.table import COUNTS, finding_in_words, nonzero_counts
 
     def show(title: str, count: int, lines: list[tuple[str, str]]) -> None:
         more = f" ({_SHOWN_FAILURES} of {count} episodes)" if count > _SHOWN_FAILURES else ""
@@ -298,10 +298,10 @@ def _print_replays(layer: str, result: dict[str, Any]) -> None:
             for each in result["failures"]
         ]
         show("To replay collisions", result["collisions"], causes)
-    for key, title in COUNTS.items():
-        if key != "contacts" and (count := result["judge"][key]) and count["count"]:
+    for key, count in nonzero_counts(result).items():
+        if key != "contacts":
             lines = [(each["replay"], finding_in_words(each)) for each in count["listed"]]
-            show(title, count["episodes"], lines)
+            show(COUNTS[key], count["episodes"], lines)
 
 
 def _write_report(

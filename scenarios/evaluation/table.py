@@ -68,6 +68,12 @@ def _speeds(speeds: dict[str, Any] | None) -> tuple[str, str]:
     return (f"{speeds['mean']:.1f}", f"worst {speeds['worst']:.1f}") if speeds else ("n/a", "")
 
 
+def nonzero_counts(result: dict[str, Any]) -> dict[str, Any]:
+    """Those of the judge's `COUNTS` that have episodes to list, for one layer."""
+    counts = {key: result.get("judge", {}).get(key) for key in COUNTS}
+    return {key: count for key, count in counts.items() if count and count["count"]}
+
+
 def finding_in_words(episode: dict[str, Any]) -> str:
     """For an episode that one of the judge's counts lists."""
     if "deceleration" in episode:

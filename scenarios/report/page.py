@@ -11,6 +11,7 @@ from scenarios.evaluation.table import (
     comparison_rows,
     finding_in_words,
     impact_grids,
+    nonzero_counts,
     shadow_table,
     tests_table,
 )
@@ -49,6 +50,7 @@ def render_report(
             for each, result in zip(shown, results, strict=True)
         ],
         counts=COUNTS,
+        nonzero_counts=nonzero_counts,
         in_words=finding_in_words,
         grids=impact_grids(results[-1]),
         tests=tests_table(results[-1]),

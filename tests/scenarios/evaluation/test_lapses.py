@@ -104,13 +104,25 @@ def test_a_parked_car_is_an_ego_only_on_request(cli):
     assert shadowed(cli, "--safety aeb --ego *", **tracks)["drives"] == 2
 
 
-def test_batches_and_workers_change_nothing(cli, monkeypatch):
+@pytest.fixture(params=["workers", "cluster"])
+def elsewhere(request):
+    if request.param == "workers":
+        yield "--workers 2"
+    else:
+        from distributed import LocalCluster
+
+        options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
+        with LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster:
+            yield f"--cluster {cluster.scheduler_address}"
+
+
+def test_batches_and_workers_change_nothing(cli, monkeypatch, elsewhere):
     queue = {f"car{n}": (stopping(10, 2 + n) - 17 * n, 0) for n in range(4)}
     options = "--lapses --safety aeb --safety none"
     whole = shadowed(cli, f"{options} --workers 1", **queue)
     assert whole["results"]["none"]["lapses"]["remaining"] == 3
     monkeypatch.setattr(shadow_mode, "_BATCH", 1)
-    parts = shadowed(cli, f"{options} --workers 2", **queue)
+    parts = shadowed(cli, f"{options} {elsewhere}", **queue)
     assert parts.pop("kilometres") == pytest.approx(whole.pop("kilometres"))
     assert json.dumps(parts) == json.dumps(whole)
 
