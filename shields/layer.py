@@ -16,7 +16,7 @@ from shields.road_users import PEDESTRIAN_RADIUS as PEDESTRIAN_RADIUS
 from shields.road_users import Cars as Cars
 from shields.road_users import Kind as Kind
 from shields.road_users import Pedestrians as Pedestrians
-from shields.road_users import RoadUsers
+from shields.road_users import RoadUsers, lists_to_arrays
 
 TICK = 0.05
 """The time between two decisions of an episode, in seconds."""
@@ -31,10 +31,21 @@ MAX_DELAY = 5.0
 
 @dataclass(frozen=True, slots=True)
 class CarBody:
-    """The car's box: its `length` and `width` in metres."""
+    """The car's box: its `length` and `width` in metres.
+
+    Raises:
+        InputError: A side is negative or not finite.
+    """
 
     length: float = 4.5
     width: float = 1.8
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.length < math.inf and 0 <= self.width < math.inf):
+            raise InputError(
+                f"body: expected a finite length and width in metres, got {self.length} and "
+                f"{self.width}"
+            )
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +63,9 @@ class Road:
     apart: frozenset[str] = frozenset()
     """With `priority`: those who follow lanes that do not meet the path. They are not committed,
     wherever they point, until they are in it."""
+
+    def __post_init__(self) -> None:
+        lists_to_arrays(self, left=None, right=None)
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +99,9 @@ class Observation:
     """The kerbs along `path`, if they are known."""
     slope: float = 0.0
     """Of the road under the car, in radians, positive uphill."""
+
+    def __post_init__(self) -> None:
+        lists_to_arrays(self, path=2)
 
     @property
     def road_users(self) -> RoadUsers:
@@ -164,6 +181,8 @@ def find_doubt(observation: Observation, requested_pedal: float, oldest: float) 
         + observation.slope
     ):
         return "the car's state is not finite"
+    if not math.isfinite(observation.time):
+        return "the time is not finite"
     if observation.speed < 0:
         return "the car moves backwards, which is outside the model"
     if not 0 <= observation.age <= oldest + 1e-6:

@@ -8,6 +8,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from shields.arrays import Flags, Floats, Ints
+from shields.errors import InputError
 
 Kind = Literal["adult", "elder", "child"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -21,6 +22,22 @@ ADULT, ELDER, CHILD, CYCLIST, MOTORCYCLE, CAR, TRUCK, OBSTACLE = range(8)
 X, Y, VX, VY, HEADING, LENGTH, WIDTH, UNCERTAINTY = range(8)
 
 PEDESTRIAN_RADIUS = 0.3
+
+
+def lists_to_arrays(record: object, **columns: int | None) -> None:
+    """Converts those of these fields that hold lists. `columns` are those of a table, which an
+    empty list does not show."""
+    for name, width in columns.items():
+        if isinstance(value := getattr(record, name), (list, tuple)):
+            try:
+                array = np.array(value, np.float64)
+            except (TypeError, ValueError):
+                raise InputError(f"{name}: expected numbers, in rows of one length") from None
+            if name == "kinds":
+                array = np.nan_to_num(array, nan=-1).astype(np.int64)
+            object.__setattr__(
+                record, name, array.reshape(0, width) if width and not value else array
+            )
 
 
 class _View:
@@ -42,6 +59,9 @@ class Pedestrians(_View):
     uncertainty: Floats | None = None
     """How far off each position may be, in m. The shields keep that much more distance."""
 
+    def __post_init__(self) -> None:
+        lists_to_arrays(self, kinds=None, states=4, uncertainty=None)
+
 
 @dataclass(frozen=True, slots=True)
 class Cars(_View):
@@ -55,6 +75,9 @@ class Cars(_View):
     """Indices into `ROAD_USER_KINDS`. By default, all are cars."""
     uncertainty: Floats | None = None
     """How far off each position may be, in m. The shields keep that much more distance."""
+
+    def __post_init__(self) -> None:
+        lists_to_arrays(self, kinds=None, states=7, uncertainty=None)
 
 
 NO_CARS = Cars()
@@ -78,6 +101,9 @@ class RoadUsers:
     states: Floats = field(default_factory=lambda: np.empty((0, 8)))
     """The centre's x and y, the velocity along x and y, the heading, the length, the width, and how
     far off the position may be. A pedestrian is a disc, whose heading and size are not read."""
+
+    def __post_init__(self) -> None:
+        lists_to_arrays(self, kinds=None, states=8)
 
     @staticmethod
     def of(pedestrians: Pedestrians, cars: Cars = NO_CARS) -> "RoadUsers":

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
-from shields.kernels import all_finite
+from shields.arrays import Floats
+from shields.kernels import all_finite, kernel
 from shields.layer import Observation, find_doubt
+from shields.road_users import LENGTH, WIDTH
 
 
 def invalid_input(observation: Observation, requested_pedal: float, oldest: float) -> str:
@@ -16,9 +18,11 @@ def invalid_input(observation: Observation, requested_pedal: float, oldest: floa
     if fault := find_doubt(observation, requested_pedal, oldest):
         return fault
     users, path, road = observation.road_users, observation.path, observation.road
-    if not all_finite(np.asarray(users.states, np.float64)):
-        row = int(np.isfinite(users.states).all(axis=1).argmin())
+    if not all_finite(states := np.asarray(users.states, np.float64)):
+        row = int(np.isfinite(states).all(axis=1).argmin())
         return f"the state of {users.names[row]} is not finite"
+    if (row := _first_negative_size(states)) >= 0:
+        return f"the size of {users.names[row]} is negative"
     if path is not None and not all_finite(np.asarray(path, np.float64)):
         return "the path is not finite"
     if road is not None and path is not None:
@@ -28,3 +32,11 @@ def invalid_input(observation: Observation, requested_pedal: float, oldest: floa
             if np.shape(side) not in ((), (len(path),)) or np.isnan(side).any():
                 return "the kerbs are not one distance, or one for each point of the path"
     return ""
+
+
+@kernel
+def _first_negative_size(states: Floats) -> int:
+    for row in range(len(states)):
+        if min(states[row, LENGTH], states[row, WIDTH]) < 0:
+            return row
+    return -1

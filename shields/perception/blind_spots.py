@@ -36,8 +36,6 @@ class BlindSpots:
         # The layer may read no cars, and would drive on as if nothing could be hidden.
         if fault := invalid_input(observation, requested_pedal, math.inf):
             return brake_in_doubt(_LAYER, fault, requested_pedal)
-        if math.isnan(observation.time):
-            return brake_in_doubt(_LAYER, "the time is not a number", requested_pedal)
         users = observation.road_users
         users += self._children(observation, users)
         return self.layer.decide(

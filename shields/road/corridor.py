@@ -17,7 +17,7 @@ _MOST_POINTS = 96
 _REAR_AXLE = 0.3  # behind the centre, as a share of the length
 _REJOIN_DISTANCE = 8.0  # a car beside its path is taken to rejoin it within this distance
 _TURN_LENGTH = 6.0  # m by which the bends of two lanes side by side may differ
-_FURTHEST_OFF_PATH = 2.0
+_FURTHEST_OFF_PATH, _SAME_POINT = 2.0, 0.1  # m
 _LEAST_ALIGNMENT = 0.7  # the cosine of about 45 degrees
 
 
@@ -56,6 +56,11 @@ def follow_path(
 
     For a car that follows it loosely, they are the path's own, from the one next to the car.
     """
+    # The path runs straight on past its end. A last point that is all but repeated must not aim it.
+    end = len(path) - 1
+    while end > 1 and _distance(path, end - 1, -1) < _SAME_POINT:
+        end -= 1
+    path = path[: end + 1]
     segment, along, nearest = -1, 0.0, _FURTHEST_OFF_PATH * (2 if is_loose else 1)
     least_alignment = 0.0 if is_loose else _LEAST_ALIGNMENT
     for index in range(len(path) - 1):
@@ -89,6 +94,11 @@ def follow_path(
         corridor[point, Y] = base_y + along * tangent_y + off_share * off_y
         along += spacing
     return True
+
+
+@borrowing_kernel
+def _distance(points: Floats, one: int, other: int) -> float:
+    return math.hypot(points[one, 0] - points[other, 0], points[one, 1] - points[other, 1])
 
 
 @borrowing_kernel

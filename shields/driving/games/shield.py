@@ -97,10 +97,7 @@ class GameShield:
 
     def decide(self, observation: Observation, requested_pedal: float) -> Decision:
         """See `SafetyLayer.decide`."""
-        fault = invalid_input(observation, requested_pedal, self._delay)
-        if not fault and not math.isfinite(observation.time):
-            fault = "the time is not finite"
-        if fault:
+        if fault := invalid_input(observation, requested_pedal, self._delay):
             self._since, self._guarded = -math.inf, set()
             return brake_in_doubt(_LAYER, fault, requested_pedal)
         observation = self._freshest = self._no_older(observation)
