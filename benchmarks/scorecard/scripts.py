@@ -1,8 +1,11 @@
 """Runs a script of `benchmarks/` with the machine to itself."""
 
 import json
+import re
 import subprocess
 import sys
+
+from shields import InputError
 
 from .jobs import ROOT, Job
 
@@ -13,4 +16,6 @@ def script_job(group, *words):
 
 def figures_of(words):
     command = [sys.executable, str(ROOT / "benchmarks" / words[0]), *words[1:]]
-    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+    if (ended := subprocess.run(command, stdout=subprocess.PIPE, text=True)).returncode:
+        raise InputError(f"{' '.join(words)} failed. The same command resumes once that is mended")
+    return json.loads(re.findall(r'{".*}', ended.stdout)[-1])  # SUMO prints beside it
