@@ -181,8 +181,6 @@ def find_doubt(observation: Observation, requested_pedal: float, oldest: float) 
         + observation.slope
     ):
         return "the car's state is not finite"
-    if not math.isfinite(observation.time):
-        return "the time is not finite"
     if observation.speed < 0:
         return "the car moves backwards, which is outside the model"
     if not 0 <= observation.age <= oldest + 1e-6:

@@ -13,10 +13,12 @@ from shields.road_users import LENGTH, WIDTH
 def invalid_input(observation: Observation, requested_pedal: float, oldest: float) -> str:
     """Why no decision can rest on these inputs, or nothing if one can.
 
-    Beyond `find_doubt`, it reads every number of the path and of the road users.
+    Beyond `find_doubt`, it reads the time, and every number of the path and of the road users.
     """
     if fault := find_doubt(observation, requested_pedal, oldest):
         return fault
+    if not math.isfinite(observation.time):
+        return "the time is not finite"
     users, path, road = observation.road_users, observation.path, observation.road
     if not all_finite(states := np.asarray(users.states, np.float64)):
         row = int(np.isfinite(states).all(axis=1).argmin())

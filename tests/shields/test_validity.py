@@ -53,8 +53,8 @@ def test_a_body_that_is_no_box_is_refused(side):
             CarBody(*size)
 
 
-@pytest.mark.parametrize("name", ["shield", "shield+steer", "aeb", "last-moment", "random-walk"])
-def test_every_layer_brakes_without_a_clock(layers, name):
+@pytest.mark.parametrize("name", ["shield", "shield+steer", "aeb", "last-moment", "game"])
+def test_a_layer_with_state_brakes_without_a_clock(layers, name):
     decision = layers.make(name, CarBody()).decide(observe(14, time=math.nan), 0.3)
     assert (decision.pedal, "the time is not finite" in decision.reason) == (-1, True)
 
