@@ -30,11 +30,9 @@ def lists_to_arrays(record: object, **columns: int | None) -> None:
     for name, width in columns.items():
         if isinstance(value := getattr(record, name), (list, tuple)):
             try:
-                array = np.array(value, np.float64)
-            except (TypeError, ValueError):
+                array = np.array(value, np.int64 if name == "kinds" else np.float64)
+            except (TypeError, ValueError, OverflowError):
                 raise InputError(f"{name}: expected numbers, in rows of one length") from None
-            if name == "kinds":
-                array = np.nan_to_num(array, nan=-1).astype(np.int64)
             object.__setattr__(
                 record, name, array.reshape(0, width) if width and not value else array
             )

@@ -23,7 +23,7 @@ def invalid_input(observation: Observation, requested_pedal: float, oldest: floa
     if not all_finite(states := np.asarray(users.states, np.float64)):
         row = int(np.isfinite(states).all(axis=1).argmin())
         return f"the state of {users.names[row]} is not finite"
-    if (row := _first_negative_size(states)) >= 0:
+    if (row := _first_negative_size(states)) < len(states):
         return f"the size of {users.names[row]} is negative"
     if path is not None and not all_finite(np.asarray(path, np.float64)):
         return "the path is not finite"
@@ -41,4 +41,4 @@ def _first_negative_size(states: Floats) -> int:
     for row in range(len(states)):
         if min(states[row, LENGTH], states[row, WIDTH]) < 0:
             return row
-    return -1
+    return len(states)

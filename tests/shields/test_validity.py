@@ -85,3 +85,7 @@ def test_a_last_point_that_is_all_but_repeated_does_not_hide_what_lies_ahead(lay
     seen = observe(14, path=[(0, 0), (8, 0), *stub])
     seen = seen.with_road_users(road_users(("box", "obstacle", 14, 0, 0, 0, 0, 1, 1)))
     assert layers.make(name, CarBody()).decide(seen, 0.3).pedal == -1
+
+
+def test_a_body_may_be_a_point_and_an_empty_path_has_two_columns():
+    assert (CarBody(0, 0).length, observe(5, path=[]).path.shape) == (0, (0, 2))
