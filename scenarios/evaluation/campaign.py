@@ -52,8 +52,8 @@ class _Campaign:
     driver: str | DriverMaker
     delay: float
     replayed: tuple[int, ...]
-    pairs: bool
-    """Whether each layer meets the same scene, so that the judge may pair the runs."""
+    are_trips: bool
+    """SUMO's traffic reacts to all that the car does, so the judge cannot pair those runs."""
 
     def play(
         self,
@@ -74,7 +74,8 @@ class _Campaign:
             for seed in seeds:
                 scenario = self.source(seed)
                 traces = {name: drive(scenario, name) for name in self.names}
-                findings = judge(traces, partial(drive, scenario, NO_LAYER) if self.pairs else None)
+                unprotected = None if self.are_trips else partial(drive, scenario, NO_LAYER)
+                findings = judge(traces, unprotected)
                 rows = [list(measure(trace).values()) for trace in traces.values()]
                 verdicts = [
                     [each._asdict() for each in trace.collisions or ()] for trace in traces.values()
@@ -147,9 +148,9 @@ def compare(
         raise InputError(f"expected a safety layer, and 1 to {MAX_EPISODES:,} episodes")
     maker: SimulatorMaker = simulator if callable(simulator) else lambda: nullcontext(simulator)
     unique, first = tuple(dict.fromkeys(names)), tuple(seeds[:_REPLAYS])
-    pairs = not isinstance(source(seeds[0]), Trip)  # SUMO's traffic reacts to all that we do
-    campaign = _Campaign(source, unique, maker, layers, driver, delay, first, pairs)
-    tallies = {name: Tally(unique, name, pairs) for name in unique}
+    are_trips = isinstance(source(seeds[0]), Trip)
+    campaign = _Campaign(source, unique, maker, layers, driver, delay, first, are_trips)
+    tallies = {name: Tally(unique, name, paired=not are_trips) for name in unique}
     values = np.empty((len(unique), len(seeds), len(METRICS)))
     replays: dict[int, dict[str, Trace]] = {}
     verdicts: dict[str, dict[int, list[dict[str, Any]]]] = {name: {} for name in unique}
@@ -215,7 +216,7 @@ def _spread(
     on_abort: Callable[[Trace], None] | None,
 ) -> Generator[Outcome, None, None]:
     cost = sum(_RSS_COST if name == "rss" else 1 for name in campaign.names)
-    cost *= _TRIP_COST if seeds and isinstance(campaign.source(seeds[0]), Trip) else 1
+    cost *= _TRIP_COST if campaign.are_trips else 1
     count = min(worker_count(workers), len(seeds))
     if workers is None:
         count = min(count, len(seeds) * cost // _EPISODES_WORTH_A_PROCESS)

@@ -24,6 +24,7 @@ PULL_AWAY_SPEED = 1.5
 """Once on, a brake lets go only when this speed is safe; else the car would jolt."""
 _LAYER = "aeb"
 _LOT_SPEED, _STREET_SPEED = 4.0, 5.0  # the lot's cruise speed, and one that it never reaches
+_BOX_MARGIN = 0.2  # m
 
 
 class Setting(NamedTuple):
@@ -33,7 +34,7 @@ class Setting(NamedTuple):
     end_margin: float
     side_margin: float
     hold_time: float
-    box_margin: float = 0.2
+    box_margin: float = _BOX_MARGIN
     """Beside vehicles and cyclists. A person's margin would make it brake for parked cars."""
     braking: float = 7.0
     partial_time: float = 0.0
@@ -107,7 +108,7 @@ class EmergencyBrake:
         )
 
     def _setting(self, speed: float) -> Setting:
-        beside_boxes = min(self.side_margin, Setting._field_defaults["box_margin"])
+        beside_boxes = min(self.side_margin, _BOX_MARGIN)
         return Setting(
             self.trigger_time, self.end_margin, self.side_margin, self.hold_time, beside_boxes
         )
@@ -117,10 +118,10 @@ class EmergencyBrake:
 class StreetBrake(EmergencyBrake):
     """The layer `aeb`. Above a parking lot's speeds it has a setting of its own."""
 
-    street: Setting | None = STREET
+    street: Setting = STREET
 
     def _setting(self, speed: float) -> Setting:
-        return self.street if self.street and speed > _STREET_SPEED else self._in_the_lot()
+        return self.street if speed > _STREET_SPEED else self._in_the_lot()
 
     def _in_the_lot(self) -> Setting:
         return super()._setting(0.0)
@@ -132,7 +133,7 @@ class GradedBrake(StreetBrake):
 
     side_margin: float = 0.5
     hold_time: float = 0.3
-    street: Setting | None = GRADED_STREET
+    street: Setting = GRADED_STREET
     partial_time: float = 2.2
     partial_pedal: float = -0.17
 
